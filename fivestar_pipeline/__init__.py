@@ -1,0 +1,1 @@
+"""The open reference implementation of CMS's nursing-home Five-Star ratings."""
