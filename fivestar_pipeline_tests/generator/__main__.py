@@ -1,0 +1,18 @@
+"""Rewrite the package's bundled sample."""
+
+import argparse
+from pathlib import Path
+
+from .sample import FOLDER, write_sample
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m fivestar_pipeline_tests.generator", description=__doc__)
+    parser.add_argument("what", choices=["sample"])
+    parser.add_argument("--folder", type=Path, default=FOLDER, help="where to write it (default: in the package)")
+    for path in write_sample(parser.parse_args().folder):
+        print(path)
+
+
+if __name__ == "__main__":
+    main()
