@@ -10,8 +10,8 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m fivestar_pipeline_tests.generator", description=__doc__)
     parser.add_argument("what", choices=["sample"])
     parser.add_argument("--folder", type=Path, default=FOLDER, help="where to write it (default: in the package)")
-    for path in write_sample(parser.parse_args().folder):
-        print(path)
+    folder = parser.parse_args().folder
+    print(f"Wrote {', '.join(write_sample(folder))} and a quarter of daily staffing to {folder}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The tables with many rows for each home: citations, and the MDS, claims and SNF QRP measures."""
 
 from datetime import timedelta
+from functools import cache
 
 from . import cells
 from .columns import CCN
@@ -96,12 +97,17 @@ def measure_rows(built, table, wide):
             yield row
 
 
+@cache
+def qrp_format(code):
+    if code.endswith("COMP_PERF"):
+        return "No Different than the National Rate"
+    return "{:.0f}" if code.endswith(("ATOR", "VOLUME", "NUMBER", "NUMB", "READM")) else "{:.2f}"
+
+
 def qrp_score(code, value):
     if value is None:
         return "Not Available"
-    if code.endswith("COMP_PERF"):
-        return "No Different than the National Rate"
-    return f"{value:.0f}" if code.endswith(("ATOR", "VOLUME", "NUMBER", "NUMB", "READM")) else f"{value:.2f}"
+    return qrp_format(code).format(value)
 
 
 def qrp_rows(built, wide):
@@ -110,8 +116,8 @@ def qrp_rows(built, wide):
     for entry, _, values in measure_values(built, "qrp", wide):
         site = entry.site
         phone = f"({site.phone[:3]}){site.phone[3:6]}-{site.phone[6:]}"
-        who = (site.ccn, site.name, site.address, site.city, site.state, site.zip_code, site.county, phone, 1)
+        who = (site.ccn, site.name, site.address, site.city, site.state, site.zip_code, site.county, phone, "1")
         location = f"{site.address}, {site.city}, {site.state}, {site.zip_code}"
         for measure, value, code in values:
-            note = {None: "-", 1: "1, 9"}.get(code, code)
+            note = "-" if code is None else "1, 9" if code == 1 else code
             yield (*who, measure.code, qrp_score(measure.code, value), note, *period, "-", location)

@@ -1,15 +1,13 @@
-"""Write each month's tables under the names, and in the encoding, that CMS used then."""
+"""Generate refreshes: each month's tables, under the names that CMS used then."""
 
-import csv
-import io
 import re
-import zipfile
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
 from . import columns, detail_tables, provider_tables
 from .dates import first_day
+from .files import write_folder, write_zip
 from .month import build_month
 from .plain_tables import plain_tables
 
@@ -56,7 +54,10 @@ def generate(folder, *, months, homes, seed, zipped=True, national_widths=False,
         previous = built.ratings
         path = Path(folder) / f"nursing-homes_{month}-25{'.zip' if zipped else ''}"
         tables = plain_tables(built) if month < "2011-01" else cms_tables(built, national_widths)
-        (write_zip if zipped else write_folder)(path, month, tables)
+        if zipped:
+            write_zip(path, month, tables, level=1 if national_widths else 6)
+        else:
+            write_folder(path, month, tables)
         published = {entry.home.ccn: built.published(entry) for entry in built.entries}
         generated[month] = Generated(path, built.ratings.homes, published, built.ratings.cut_points)
     return generated
@@ -80,7 +81,7 @@ def member_name(table, month):
 
 
 def laid_out(headers, rows):
-    return list(headers.values()), (list(map(row.get, headers)) for row in rows)
+    return list(headers.values()), (map(row.get, headers) for row in rows)
 
 
 def cms_tables(built, wide):
@@ -100,28 +101,3 @@ def cms_tables(built, wide):
     if month >= "2020-08":
         tables["intervals"] = provider_tables.intervals_table(built)
     return {member_name(table, month): content for table, content in tables.items()}
-
-
-def write_csv(raw, month, header, rows):
-    by_cms = month >= "2011-01"
-    with io.TextIOWrapper(raw, "cp1252" if by_cms and month <= "2023-04" else "utf-8", newline="") as text:
-        csv.writer(text, quoting=csv.QUOTE_ALL if month >= "2020-08" else csv.QUOTE_MINIMAL).writerow(header)
-        csv.writer(text).writerows(rows)
-        if by_cms and month <= "2024-06":
-            text.write("\r\n")
-
-
-def write_zip(path, month, tables):
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, (header, rows) in tables.items():
-            # A fixed time keeps the bytes the same from run to run.
-            member = zipfile.ZipInfo(name, (int(month[:4]), int(month[5:]), 25, 0, 0, 0))
-            member.compress_type = zipfile.ZIP_DEFLATED
-            member.external_attr = 0o644 << 16
-            write_csv(archive.open(member, "w"), month, header, rows)
-
-
-def write_folder(path, month, tables):
-    for name, (header, rows) in tables.items():
-        (path / name).parent.mkdir(parents=True, exist_ok=True)
-        write_csv((path / name).open("wb"), month, header, rows)

@@ -7,13 +7,11 @@ from . import generate, write_pbj_daily
 FOLDER = Path(__file__).parents[2] / "fivestar_pipeline" / "sample" / "data"
 MONTHS = ("2026-02", "2026-03", "2026-04")
 QUARTER = "2025Q4"
+DAILY = f"PBJ_dailynursestaffing_CY{QUARTER}.csv.gz"
 HOMES = 300
 SEED = 2026
 
 
 def write_sample(folder):
-    months = generate(folder, months=MONTHS, homes=HOMES, seed=SEED, pbj_quarter=QUARTER)
-    daily = write_pbj_daily(
-        folder / f"PBJ_dailynursestaffing_CY{QUARTER}.csv.gz", quarter=QUARTER, homes=HOMES, seed=SEED
-    )
-    return [*(month.path for month in months.values()), daily]
+    write_pbj_daily(folder / DAILY, quarter=QUARTER, homes=HOMES, seed=SEED)
+    return generate(folder, months=MONTHS, homes=HOMES, seed=SEED, pbj_quarter=QUARTER)

@@ -4,6 +4,7 @@ import math
 import random
 from datetime import timedelta
 from decimal import Decimal
+from functools import lru_cache
 
 from ..reference import pbj
 from ..reference.arithmetic import half_up, in_force
@@ -53,6 +54,7 @@ def usual_hours(site, quarter):
     return weekday, [weekday[0] * 0.68, weekday[1] * 0.9, weekday[2] * 0.92]
 
 
+@lru_cache(maxsize=512)
 def days(site, quarter, whole):
     """The days that the home submitted, or None. Unless `whole`, the first week stands for the quarter."""
     part = part_in(site, quarter)

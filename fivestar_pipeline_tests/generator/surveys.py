@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import accumulate
 
 from ..reference import Citation, inspection
@@ -131,6 +132,7 @@ def survey_days(site, before, count):
     return [day for day in days if day < before][:count]
 
 
+@lru_cache(maxsize=2048)
 def survey_results(site, part, day):
     """A standard survey's findings, and the revisits it will come to need."""
     if part in SCRIPTS:
@@ -143,6 +145,7 @@ def survey_results(site, part, day):
     return findings, rng.choices((1, 2, 3), (96, 3.5, 0.5))[0] if findings else 0
 
 
+@lru_cache(maxsize=2048)
 def complaint_findings(site, part, year):
     findings = []
     if part not in SCRIPTS:
