@@ -1,6 +1,8 @@
 """Generate refreshes: each month's tables, under the names that CMS used then."""
 
+import gc
 import re
+from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -37,6 +39,19 @@ class Generated:
     cut_points: dict[str, list[Decimal]]
 
 
+@contextmanager
+def collector_paused():
+    """A national month is millions of objects in no cycles, which the collector would walk again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@collector_paused()
 def generate(folder, *, months, homes, seed, zipped=True, national_widths=False, pbj_quarter=None):
     """Write one refresh for each month into `folder`, and return {month: Generated}.
 

@@ -71,9 +71,8 @@ def days(site, quarter, whole):
         at_desk = day.weekday() < 5
         # Most homes report in quarter hours.
         step = 1 if site.slot % 5 == 0 else 25
-        rn, lpn, aide = (
-            step * round(hprd * residents * rng.uniform(92, 108) / step) for hprd in (weekday if at_desk else weekend)
-        )
+        usual = weekday if at_desk else weekend
+        rn, lpn, aide = [step * round(hprd * residents * rng.uniform(92, 108) / step) for hprd in usual]
         if offset < DAYS_WITHOUT_RN.get(part, 0):
             rn = 0
         director = min(rn, 800) if at_desk else 0

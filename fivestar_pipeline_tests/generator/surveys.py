@@ -1,10 +1,12 @@
 """A home's inspections over time, and what a month's refresh lists of them."""
 
 import math
-from dataclasses import dataclass, replace
+from bisect import bisect
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import accumulate
+from typing import NamedTuple
 
 from ..reference import Citation, inspection
 from .dates import first_day, month_number, month_of
@@ -52,8 +54,7 @@ SCRIPTS = {
 PARTS = (*SCRIPTS, "2 revisits", "3 revisits", "4 revisits", "5 revisits", "special focus", "in and out", "freeze edge")
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(NamedTuple):
     day: date
     subject: str
     severity: str
@@ -89,14 +90,14 @@ def strictness(site):
 def draw(rng, mean, day, kinds, survey=None):
     findings = []
     for subject in dict.fromkeys(rng.choices(NAMES, cum_weights=NAME_WEIGHTS, k=poisson(rng, mean))):
-        severity = rng.choices("ABCDEFGHIJKL", cum_weights=SEVERITY_WEIGHTS)[0]
+        severity = "ABCDEFGHIJKL"[bisect(SEVERITY_WEIGHTS, rng.random() * SEVERITY_WEIGHTS[-1])]
         finding = Finding(day, subject, severity, "SC" if survey and rng.random() < 0.1 else kinds, survey)
         if severity >= "G" and rng.random() < 0.2:
-            finding = replace(finding, status=PAST)
+            finding = finding._replace(status=PAST)
         elif rng.random() < (0.25 if severity >= "G" else 0.01):
             outcome = rng.choice((severity, severity, min(severity, "D"), None))
             dispute = rng.choice(("IDR", "IDR", "IIDR"))
-            finding = replace(finding, dispute=dispute, dispute_days=rng.randint(50, 170), upheld_as=outcome)
+            finding = finding._replace(dispute=dispute, dispute_days=rng.randint(50, 170), upheld_as=outcome)
         findings.append(finding)
     return findings
 
@@ -179,7 +180,7 @@ def as_listed(finding, month, today, cycle):
     kinds = finding.kinds if month >= "2021-01" else finding.kinds.replace("I", "")
     if age_days <= 0 or not severity or not kinds or (finding.subject == "covid" and finding.day < HOLD_BEGINS):
         return None
-    if inspection.on_hold(month) and finding.day >= HOLD_BEGINS and finding.subject in ABUSE:
+    if finding.subject in ABUSE and finding.day >= HOLD_BEGINS and inspection.on_hold(month):
         return None
     disputed = disputed and month >= "2023-01"
     citation = Citation(
@@ -210,14 +211,14 @@ def history(site, month, periods):
     oldest = periods[-1][0] - timedelta(31)
     if site.opened is not None:
         oldest = max(oldest, first_day(month_of(site.opened)))
-    for year in range(oldest.year, today.year + 2):
+    for year in range(oldest.year, today.year + 1):
         findings += complaint_findings(site, part, year)
     rows, seen = [], set()
     for finding in sorted(findings, key=lambda finding: finding.day, reverse=True):
         if finding.survey:
             cycle = shown.index(finding.survey) + 1 if finding.survey in shown else 3
         elif finding.day >= oldest:
-            cycle = 1 + sum(finding.day < first for first, _ in periods[:2])
+            cycle = 1 + (finding.day < periods[0][0]) + (finding.day < periods[1][0])
         else:
             continue
         row = as_listed(finding, month, today, cycle)

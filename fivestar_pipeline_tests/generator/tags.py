@@ -3,6 +3,8 @@
 from datetime import date
 from typing import NamedTuple
 
+RENUMBERED = date(2017, 11, 28)
+
 
 class Subject(NamedTuple):
     old_tag: int
@@ -12,7 +14,7 @@ class Subject(NamedTuple):
     description: str
 
     def tag(self, day):
-        return self.new_tag if day >= date(2017, 11, 28) else self.old_tag
+        return self.new_tag if day >= RENUMBERED else self.old_tag
 
 
 CARE = "Quality of Life and Care Deficiencies"

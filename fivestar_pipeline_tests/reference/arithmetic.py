@@ -2,9 +2,11 @@
 
 from decimal import ROUND_HALF_UP, Decimal
 
+UNITS = [Decimal(1).scaleb(-places) for places in range(9)]
+
 
 def half_up(value, places=0):
-    return Decimal(value).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    return Decimal(value).quantize(UNITS[places], ROUND_HALF_UP)
 
 
 def decimals(text):

@@ -20,24 +20,18 @@ class Levels(NamedTuple):
     exclusions: list[str]
 
 
-def per_resident(days, first_job, after_last_job):
-    hundredths = sum(sum(day.hours[first_job:after_last_job]) for day in days)
-    return Decimal(hundredths) / (100 * sum(day.residents for day in days))
+def per_resident(days):
+    """Hours per resident day of RNs, LPNs, both, aides, and all of them."""
+    jobs = [sum(hours) for hours in zip(*(day.hours for day in days), strict=True)]
+    hundredths = 100 * sum(day.residents for day in days)
+    return [Decimal(sum(group)) / hundredths for group in (jobs[:3], jobs[3:5], jobs[:5], jobs[5:], jobs)]
 
 
 def levels(days):
     occupied = [day for day in days if day.residents > 0]
     weekend = [day for day in occupied if day.day.weekday() >= 5]
-    hprd = {
-        "rn": per_resident(occupied, 0, 3),
-        "lpn": per_resident(occupied, 3, 5),
-        "licensed": per_resident(occupied, 0, 5),
-        "aide": per_resident(occupied, 5, 8),
-        "total": per_resident(occupied, 0, 8),
-        "weekend": per_resident(weekend, 0, 8),
-        "weekend_rn": per_resident(weekend, 0, 3),
-        "weekend_aide": per_resident(weekend, 5, 8),
-    }
+    hprd = dict(zip(("rn", "lpn", "licensed", "aide", "total"), per_resident(occupied), strict=True))
+    hprd["weekend_rn"], _, _, hprd["weekend_aide"], hprd["weekend"] = per_resident(weekend)
     exclusions = [f"{kind} zero" for kind in ("total", "weekend") if hprd[kind] == 0]
     exclusions += [f"{kind} high" for kind in ("total", "weekend") if hprd[kind] > 12]
     exclusions += [f"{kind} high" for kind in ("aide", "weekend_aide") if hprd[kind] > Decimal("5.25")]
