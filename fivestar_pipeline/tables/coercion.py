@@ -1,0 +1,138 @@
+"""Gives a file's text columns their declared types. Each distinct cell is read once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import polars as pl
+
+from fivestar_pipeline.tables import ccn, kinds
+from fivestar_pipeline.tables.declaration import Column
+from fivestar_pipeline.tables.faults import ROW, Fault
+from fivestar_pipeline.tables.spellings import (
+    AmbiguousSpellingError,
+    comma_is_decimal,
+    day_comes_first,
+    parse_date,
+    parse_number,
+)
+
+NUMERIC = (kinds.NUMBER, kinds.INTEGER)
+
+
+@dataclass
+class Coercion:
+    """One frame on its way from text to types, with what was wrong and what was mended."""
+
+    cells: pl.DataFrame
+    labels: dict[str, str]
+    """Each column's header in this file."""
+    separator: str
+    faults: list[Fault] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+
+    def typed(self, columns: list[Column]) -> pl.DataFrame:
+        numbers = [column for column in columns if column.kind in NUMERIC]
+        dates = [column for column in columns if column.kind is kinds.DATE]
+        series = self._numbers(numbers) + self._dates(dates)
+        for column in columns:
+            if column.kind is kinds.TEXT:
+                series.append(self._text(column))
+            elif column.kind is kinds.CCN:
+                series.append(self._ccns(column))
+            elif column.kind.parse:
+                series.append(self._mapped(column, column.kind.parse))
+            if column.kind is kinds.TAG and (short := self.cells[column.name].str.contains(r"^\d{1,3}$").sum()):
+                self.repairs.append(f"leading zeros were restored to {short:,} tag numbers")
+        return self.cells.with_columns(series)
+
+    def _text(self, column: Column) -> pl.Series:
+        cells = self.cells[column.name]
+        distinct = cells.unique().drop_nulls()
+        plain = distinct.str.normalize("NFC").str.replace_all(r"[\x00-\x20\x7f-\xa0]+", " ").str.strip_chars()
+        return cells if plain.equals(distinct) else cells.replace(distinct, plain).replace("", None)
+
+    def _dates(self, columns: list[Column]) -> list[pl.Series]:
+        spelled = {column.name: [kinds.tidy(cell) for cell in self._distinct(column.name)] for column in columns}
+        everything = (cell for cells in spelled.values() for cell in cells)
+        day_first = day_comes_first(everything, spelled.get("processing_date", ()))
+        return [self._mapped(column, partial(parse_date, day_first=day_first)) for column in columns]
+
+    def _numbers(self, columns: list[Column]) -> list[pl.Series]:
+        spelled = [column for column in columns if self.cells.schema[column.name] == pl.String]
+        plain = {column.name: self.cells[column.name].cast(pl.Float64, strict=False) for column in spelled}
+        odd = {name: self.cells[name].filter(values.is_null()).unique().drop_nulls() for name, values in plain.items()}
+        if any(not kinds.is_blank(cell) for cells in odd.values() for cell in cells):
+            evidence = (kinds.tidy(cell) for name in plain for cell in self._distinct(name) if not kinds.is_blank(cell))
+            parse = partial(parse_number, decimal_comma=comma_is_decimal(evidence, self.separator))
+            plain = {column.name: self._mapped(column, parse, pl.Float64()) for column in spelled}
+        return [self._finished(column, plain.get(column.name, self.cells[column.name])) for column in columns]
+
+    def _finished(self, column: Column, values: pl.Series) -> pl.Series:
+        values = values.fill_nan(None)
+        wrong = values.is_infinite()
+        if column.kind is kinds.INTEGER:
+            wrong |= (values != values.floor()) | (values.abs() > 2**53)
+        self._fault(column, wrong, f"that is not a {column.kind.name}")
+        return values.cast(column.kind.dtype, strict=False)
+
+    def _ccns(self, column: Column) -> pl.Series:
+        cells = self.cells[column.name]
+        distinct = cells.unique().drop_nulls()
+        damaged = distinct.filter(~distinct.str.contains(ccn.PATTERN))
+        if damaged.is_empty():
+            return cells
+        state = (
+            pl.col("state").str.strip_chars().str.to_uppercase() if "state" in self.cells else pl.lit(None, pl.String)
+        )
+        pairs = self.cells.select(pl.concat_str(column.name, state.fill_null(""), separator="\t")).to_series()
+        restored, problems, repaired = {}, {}, {}
+        for pair in pairs.filter(cells.is_in(damaged.implode())).unique().sort():
+            cell, _, home_state = pair.rpartition("\t")
+            try:
+                restored[pair] = ccn.restore_ccn(kinds.tidy(cell), home_state or None) if cell.strip() else None
+                if restored[pair] and restored[pair] != cell.strip().upper():
+                    repaired[cell] = restored[pair]
+            except ValueError as error:
+                problems[pair] = _problem(column, error)
+        self._faults_by_problem(column, pairs, problems)
+        if repaired:
+            examples = ", ".join(f"{cell} is {whole}" for cell, whole in sorted(repaired.items(), key=_longest)[:3])
+            self.repairs.append(f"{len(repaired):,} CCNs that a spreadsheet damaged were restored ({examples})")
+        return pairs.replace_strict(restored, default=cells, return_dtype=pl.String) if restored else cells
+
+    def _mapped(self, column: Column, parse: Callable[[str], object], dtype: pl.DataType | None = None) -> pl.Series:
+        cells = self.cells[column.name]
+        values: dict[str, object] = {}
+        problems = {}
+        for cell in self._distinct(column.name):
+            try:
+                values[cell] = None if kinds.is_blank(cell) else parse(kinds.tidy(cell))
+            except (ValueError, OverflowError) as error:
+                values[cell], problems[cell] = None, _problem(column, error)
+        self._faults_by_problem(column, cells, problems)
+        dtype = dtype or column.kind.dtype
+        if all(cell == value for cell, value in values.items()):
+            return cells.cast(dtype)
+        return cells.replace_strict(list(values), pl.Series(list(values.values()), dtype=dtype), return_dtype=dtype)
+
+    def _distinct(self, name: str) -> list[str]:
+        return self.cells[name].unique().drop_nulls().to_list()
+
+    def _faults_by_problem(self, column: Column, cells: pl.Series, problems: dict[str, str]) -> None:
+        for problem in sorted(set(problems.values())):
+            self._fault(column, cells.is_in([cell for cell, its in problems.items() if its == problem]), problem)
+
+    def _fault(self, column: Column, wrong: pl.Series, problem: str) -> None:
+        if wrong.any():
+            rows = self.cells.filter(wrong)
+            text = f'a "{self.labels[column.name]}" {problem}'
+            self.faults.append(Fault(text, rows.height, rows[ROW].head().to_list(), rows[column.name].head().to_list()))
+
+
+def _problem(column: Column, error: Exception) -> str:
+    return f"that {error}" if isinstance(error, AmbiguousSpellingError) else f"that is not a {column.kind.name}"
+
+
+def _longest(repair: tuple[str, str | None]) -> tuple[int, str]:
+    return -len(repair[0]), repair[0]

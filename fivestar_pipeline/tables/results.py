@@ -1,0 +1,252 @@
+"""The tables that scoring and reconciliation make each month."""
+
+from dataclasses import replace
+
+from fivestar_pipeline.tables.declaration import Column, Table
+from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE
+from fivestar_pipeline.tables.kinds import CODE, DATE, FLAG, FOOTNOTE, INTEGER, NUMBER, TEXT
+from fivestar_pipeline.tables.provider_file import HOURS, PROVIDERS, STARS, hours_column
+from fivestar_pipeline.tables.refresh_files import CITATIONS, CUT_POINT_COLUMNS, STATE_CUT_POINTS
+
+_BASIS = Column("basis", CODE, "`records` or `published_measures`; null where it cannot be computed.")
+_CUT_POINTS = tuple(replace(STATE_CUT_POINTS[name], kind=NUMBER) for name in CUT_POINT_COLUMNS)
+_MEASURE = Column("measure", CODE, "The measure's name in the rules, such as `ls_falls`.")
+
+
+def _stars(name: str) -> Column:
+    return Column(f"{name}_stars", INTEGER, f"The {STARS[name][0]} rating, 1 to 5.")
+
+
+CITATION_POINTS = Table(
+    "citation_points",
+    "Each citation with its points, or the reason that it has none.",
+    (
+        HOME,
+        *(CITATIONS[name] for name in ("survey_date", "tag", "scope_severity")),
+        Column("survey", CODE, "What it counts as: `standard`, `complaint` or `infection_control`."),
+        Column("cycle", INTEGER, "The rating cycle that it falls in; null when it is in none."),
+        Column(
+            "period", INTEGER, "For a complaint or infection-control citation, its 12-month period; 1 is the newest."
+        ),
+        Column("substandard", FLAG, "It is substandard quality of care."),
+        Column("past_non_compliance", FLAG, "It had been corrected before the survey."),
+        Column("own_points", INTEGER, "What it is worth alone."),
+        Column("points", INTEGER, "What it adds to its cycle. It takes the points of a more serious duplicate."),
+        Column("not_scored", TEXT, "Why it adds nothing; null when it is scored."),
+        Column("abuse", CODE, "Its part in the abuse icon: `harm`, `recent` or `prior`."),
+    ),
+    key=("ccn", "survey_date", "tag", "survey", "scope_severity", "own_points", "points", "not_scored", "abuse"),
+)
+
+INSPECTION_CYCLES = Table(
+    "inspection_cycles",
+    "The points and weight of each rating cycle of each home that has a score.",
+    (
+        HOME,
+        Column("cycle", INTEGER, "1 is the newest."),
+        Column("survey_date", DATE, "The day of its standard survey."),
+        Column("deficiency_points", INTEGER, "Points for its citations."),
+        Column("revisits", INTEGER, "Revisits needed to confirm compliance."),
+        Column("revisit_points", INTEGER, "Points for those."),
+        Column("total_points", INTEGER, "Both together."),
+        Column("weight", NUMBER, "Its share of the weighted score."),
+        _BASIS,
+    ),
+    key=("ccn", "cycle"),
+)
+
+INSPECTION_CUT_POINTS = Table(
+    "inspection_cut_points",
+    "Each state's inspection cut points: those used, and those computed from our scores.",
+    (
+        HOME_STATE,
+        Column("homes", INTEGER, "Homes with a score."),
+        Column("source", CODE, "Of those used: `cms` (its file), `guide`, `state` or `national` (computed)."),
+        *_CUT_POINTS,
+        *(Column(f"computed_{name}", NUMBER, f"`{name}` from our scores.") for name in CUT_POINT_COLUMNS),
+        Column("partial", FLAG, "The refresh seems to hold only part of the homes that these are computed from."),
+    ),
+    key=("state",),
+)
+
+INSPECTION_RATINGS = Table(
+    "inspection_ratings",
+    "Each home's weighted inspection score, the cut points that it was placed on, and its star.",
+    (
+        HOME,
+        _BASIS,
+        Column("too_new", FLAG, "It has fewer than two standard surveys."),
+        PROVIDERS["cycle_1_survey_date"],
+        Column("inspection_score", NUMBER, "The weighted score; lower is better."),
+        Column("rated_month", CODE, "The month whose cut points give the star: an earlier one when the star is held."),
+        Column("history_known", FLAG, "False when the months that would show when CMS last rated it are not stored."),
+        *_CUT_POINTS,
+        Column("uncapped_stars", INTEGER, "The star before the abuse cap."),
+        Column("abuse_icon", FLAG, "It meets the abuse criteria; CMS's flag where `basis` is not `records`."),
+        _stars("inspection"),
+    ),
+    key=("ccn",),
+)
+
+_TURNOVER = ("total_turnover_pct", "rn_turnover_pct", "admin_departures")
+
+STAFFING_POINTS = Table(
+    "staffing_points",
+    "Each home's staffing measures, their points, and its staffing stars.",
+    (
+        HOME,
+        _BASIS,
+        *(hours_column(stage, staff) for stage in ("reported", "case_mix", "adjusted") for staff in HOURS),
+        Column(
+            "adjustment",
+            CODE,
+            "The national average came from the `state_averages`, was `implied` by CMS's adjusted hours or is the "
+            "`mean` of the refresh; or the adjusted hours are CMS's own (`published`).",
+        ),
+        *(PROVIDERS[name] for name in _TURNOVER),
+        *(
+            Column(f"{name}_points", INTEGER, f"Points for `{name}`.")
+            for name in (*(f"adjusted_{staff}_hprd" for staff in HOURS), *_TURNOVER)
+        ),
+        Column("raw_score", INTEGER, "The sum of the points, before rescaling."),
+        Column("possible_score", INTEGER, "The most that the measures it has could give."),
+        Column("staffing_score", INTEGER, "The score after rescaling."),
+        Column("total_staffing_stars", INTEGER, "The total-hours star, in the months of the RN and total matrix."),
+        _stars("rn_staffing"),
+        _stars("staffing"),
+        Column("exception", TEXT, "Why the star is not the one that the score gives."),
+    ),
+    key=("ccn",),
+)
+
+MEASURE_VALUES = Table(
+    "measure_values",
+    "The rated quality measures of each home, gathered from the files that hold them.",
+    (
+        HOME,
+        _MEASURE,
+        Column("code", CODE, "CMS's code for it in this month."),
+        Column("value", NUMBER, "Percent, or per 1,000 resident days."),
+        Column("denominator", INTEGER, "Assessments or stays, where the user supplied them."),
+        Column("footnote", FOOTNOTE, "Why the value is missing."),
+    ),
+    key=("ccn", "measure"),
+)
+
+QM_POINTS = Table(
+    "qm_points",
+    "Each rated quality measure of each home, with its points.",
+    (
+        HOME,
+        _MEASURE,
+        Column("side", CODE, "`long_stay` or `short_stay`."),
+        Column("value", NUMBER, "The home's own value: percent, or per 1,000 resident days."),
+        Column("scored_value", NUMBER, "The value that was scored, after any imputation."),
+        Column(
+            "source",
+            CODE,
+            "`reported`, `imputed`, `audit` (minimum points), `dropped` (rescaled away), `too_few` (its side is not "
+            "rated) or `absent` (not in the files).",
+        ),
+        Column("points", INTEGER, "Its points; null where it is not scored or its table is unknown."),
+        Column("possible_points", INTEGER, "The most that it can earn."),
+    ),
+    key=("ccn", "measure"),
+)
+
+QM_SCORES = Table(
+    "qm_scores",
+    "Each home's quality measure scores and stars.",
+    (
+        HOME,
+        _BASIS,
+        *(replace(_BASIS, name=f"{side}_basis") for side in ("long_stay", "short_stay")),
+        Column("long_stay_score", NUMBER, "The long-stay points."),
+        Column("short_stay_raw_score", NUMBER, "The short-stay points."),
+        Column("short_stay_score", NUMBER, "The short-stay points after the 1150/800 factor, where it applies."),
+        Column("qm_score", NUMBER, "The total. From October 2019 a home with one side only has none."),
+        *(_stars(name) for name in ("long_stay", "short_stay", "qm")),
+        Column("long_stay_imputed", INTEGER, "Long-stay measures imputed."),
+        Column("short_stay_imputed", INTEGER, "Short-stay measures imputed."),
+        Column("imputed_measures", INTEGER, "Both together. Such a home cannot always match CMS."),
+        Column("exception", TEXT, "Why a star is not the one that the score gives."),
+    ),
+    key=("ccn",),
+)
+
+_BASES = "`records`, `published_measures`, `published_star` (copied from CMS) or `none` (not rated)."
+
+RATING_SNAPSHOT = Table(
+    "rating_snapshot",
+    "Every star of every home, with what each rests on.",
+    (
+        HOME,
+        HOME_NAME,
+        HOME_STATE,
+        *(_stars(name) for name in STARS),
+        INSPECTION_RATINGS["inspection_score"],
+        STAFFING_POINTS["staffing_score"],
+        QM_SCORES["qm_score"],
+        *(
+            Column(f"{name}_basis", CODE, _BASES)
+            for name in ("inspection", "staffing", "qm", "long_stay", "short_stay")
+        ),
+        Column("overall_basis", CODE, "The weakest basis of its domains; `published_measures` if one is copied."),
+        *(
+            Column(f"{name}_reason", TEXT, "Why that star is copied, missing or downgraded.")
+            for name in ("inspection", "staffing", "qm")
+        ),
+        INSPECTION_RATINGS["abuse_icon"],
+        PROVIDERS["special_focus"],
+        QM_SCORES["imputed_measures"],
+        PROVIDERS["city"],
+        PROVIDERS["chain_name"],
+    ),
+    key=("ccn",),
+)
+
+RULES_USED = Table(
+    "rules_used",
+    "The rules that this month was rated by.",
+    (
+        Column("rule", CODE, "Its topic."),
+        Column("domain", CODE, "What it bears on."),
+        Column("status", CODE, "`published`, `second_hand`, `estimated`, `assumed` or `unknown`."),
+        Column("first_month", CODE, "Its first month."),
+        Column("last_month", CODE, "Its last month; null while it has no end."),
+        Column("source", TEXT, "Where its figures come from."),
+        Column("note", TEXT, "What else a reader should know."),
+        Column("file", TEXT, "The rule file."),
+        Column("from_operator", FLAG, "It comes from the operator's folder, not the package."),
+    ),
+)
+
+_STAGE = Column("stage", CODE, "A step that CMS publishes the result of.")
+
+COMPARISONS = Table(
+    "comparisons",
+    "Each figure that CMS publishes, beside ours.",
+    (
+        _STAGE,
+        replace(HOME, description="The home; null for a state's cut point."),
+        HOME_STATE,
+        Column("item", CODE, "Which cycle, staff type or cut point, where a stage has several."),
+        Column("ours", NUMBER, "Our figure."),
+        Column("cms", NUMBER, "CMS's."),
+        Column("outcome", CODE, "`agrees`, `differs`, or `carried` where we did not compute it."),
+    ),
+)
+
+RECONCILIATION = Table(
+    "reconciliation",
+    "Agreement with CMS at each stage, in the order of the calculation.",
+    (
+        _STAGE,
+        Column("domain", CODE, "`inspection`, `staffing`, `qm` or `overall`."),
+        Column("compared", INTEGER, "Figures that we computed and CMS published, or that only one of us left unrated."),
+        Column("agreeing", INTEGER, "Those that are equal."),
+        Column("carried", INTEGER, "CMS's figures that we did not compute. They never count as agreement."),
+        Column("agreement_pct", NUMBER, "`agreeing` as a percent of `compared`."),
+        Column("note", TEXT, "What limits this comparison."),
+    ),
+)
