@@ -1,0 +1,1 @@
+"""What is said about the ratings: agreement with CMS, changes, outlook and what-if."""

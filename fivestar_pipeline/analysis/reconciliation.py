@@ -1,0 +1,153 @@
+"""Compares every stage that CMS publishes with ours. A figure copied from CMS is carried, never agreeing."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.scoring.overall import overall_stars
+from fivestar_pipeline.scoring.ratings import Ratings
+from fivestar_pipeline.scoring.refresh import CARRIED, RECORDS, Refresh
+from fivestar_pipeline.scoring.snapshot import BASIS_OF, DOMAINS
+from fivestar_pipeline.tables.provider_file import CYCLES, HOURS
+from fivestar_pipeline.tables.refresh_files import CUT_POINT_COLUMNS
+from fivestar_pipeline.tables.results import COMPARISONS, RECONCILIATION
+
+# Each stage and its domain, in the order of the calculation.
+STAGES = {
+    "cycle_points": "inspection",
+    "revisit_points": "inspection",
+    "inspection_score": "inspection",
+    "cut_points": "inspection",
+    "abuse_icon": "inspection",
+    "inspection_stars": "inspection",
+    "adjusted_hours": "staffing",
+    "rn_staffing_stars": "staffing",
+    "staffing_stars": "staffing",
+    "long_stay_stars": "qm",
+    "short_stay_stars": "qm",
+    "qm_stars": "qm",
+    "overall_rule": "overall",
+    "overall_stars": "overall",
+}
+
+# Half of the last place that CMS rounds scores and hours to before it rates them.
+TOLERANCE = 0.0005
+
+OURS, CMS, OUTCOME = pl.col("ours"), pl.col("cms"), pl.col("outcome")
+
+
+def compare(
+    stage: str,
+    rows: pl.DataFrame,
+    ours: pl.Expr,
+    cms: pl.Expr,
+    computed: pl.Expr,
+    item: str | None = None,
+    tolerance: float = TOLERANCE,
+) -> pl.LazyFrame:
+    """One stage's rows of `comparisons`. Where `computed` is false, CMS's figure is carried."""
+    agrees = (OURS - CMS).abs() <= tolerance
+    outcome = pl.when(~pl.col("computed")).then(pl.lit("carried")).when(agrees).then(pl.lit("agrees"))
+    return (
+        rows.lazy()
+        .select(
+            "ccn", "state", ours=ours.cast(pl.Float64), cms=cms.cast(pl.Float64), computed=computed.fill_null(False)
+        )
+        .filter(CMS.is_not_null().any(), CMS.is_not_null() | (OURS.is_not_null() & pl.col("computed")))
+        .with_columns(stage=pl.lit(stage), item=pl.lit(item, pl.String), outcome=outcome.otherwise(pl.lit("differs")))
+        .select(*COMPARISONS.schema)
+    )
+
+
+def comparisons(refresh: Refresh, ratings: Ratings, published_ratings: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    cms = published_ratings.join(refresh.published_measures, on="ccn").select(
+        "ccn", pl.exclude("ccn").name.prefix("cms_")
+    )
+    homes = ratings.rating_snapshot.join(cms, on="ccn", how="left", maintain_order="left")
+    parts = [*_inspection(homes, ratings), *_hours(homes, ratings), *_stars(homes, ratings, rules)]
+    order = pl.col("stage").cast(pl.Enum(list(STAGES)))
+    return COMPARISONS.conform(pl.concat(parts).sort(order, maintain_order=True))
+
+
+def _beside(homes: pl.DataFrame, working: pl.DataFrame) -> pl.DataFrame:
+    cms = homes.select("ccn", "state", "^cms_.*$")
+    return cms.join(working, on="ccn", how="left", maintain_order="left")
+
+
+def _inspection(homes: pl.DataFrame, ratings: Ratings) -> Iterator[pl.LazyFrame]:
+    from_records = pl.col("basis") == RECORDS
+    for cycle in CYCLES:
+        rows = _beside(homes, ratings.inspection_cycles.filter(pl.col("cycle") == cycle))
+        for stage, name, computed in (
+            ("cycle_points", "deficiency_points", from_records),
+            ("revisit_points", "revisit_points", pl.col("revisit_points").is_not_null()),
+        ):
+            yield compare(stage, rows, pl.col(name), pl.col(f"cms_cycle_{cycle}_{name}"), computed, str(cycle))
+    rows = _beside(homes, ratings.inspection_ratings)
+    scored = pl.col("basis").is_not_null()
+    yield compare("inspection_score", rows, pl.col("inspection_score"), pl.col("cms_inspection_score"), scored)
+    yield compare("abuse_icon", rows, pl.col("abuse_icon"), pl.col("cms_abuse_icon"), from_records)
+    states = ratings.inspection_cut_points.filter(pl.col("source") == "cms").with_columns(ccn=pl.lit(None, pl.String))
+    for name in CUT_POINT_COLUMNS:
+        yield compare("cut_points", states, pl.col(f"computed_{name}"), pl.col(name), ~pl.col("partial"), name)
+
+
+def _hours(homes: pl.DataFrame, ratings: Ratings) -> Iterator[pl.LazyFrame]:
+    rows = _beside(homes, ratings.staffing_points)
+    for staff in HOURS:
+        name = f"adjusted_{staff}_hprd"
+        computed = pl.col("adjustment").ne("published") & pl.col(f"reported_{staff}_hprd").is_not_null()
+        # CMS withholds the adjusted hours of a home that it does not rate.
+        shown = rows.filter(pl.col(f"cms_{name}").is_not_null())
+        yield compare("adjusted_hours", shown, pl.col(name), pl.col(f"cms_{name}"), computed, staff)
+
+
+def _stars(homes: pl.DataFrame, ratings: Ratings, rules: Rules) -> Iterator[pl.LazyFrame]:
+    for name in ("overall", *BASIS_OF):
+        computed = pl.col(f"{BASIS_OF.get(name, name)}_basis") != CARRIED
+        if name == "rn_staffing":
+            computed &= ratings.staffing_points["rn_staffing_stars"].count() > 0
+        yield compare(f"{name}_stars", homes, pl.col(f"{name}_stars"), pl.col(f"cms_{name}_stars"), computed)
+    if rules.knows("overall"):
+        theirs = homes.with_columns(pl.col(f"cms_{domain}_stars").alias(f"{domain}_stars") for domain in DOMAINS)
+        yield compare("overall_rule", theirs, overall_stars(rules), pl.col("cms_overall_stars"), pl.lit(True))
+
+
+def reconciliation(compared: pl.DataFrame, ratings: Ratings) -> pl.DataFrame:
+    notes = _notes(ratings)
+    stages = pl.DataFrame(
+        {"stage": list(STAGES), "domain": list(STAGES.values()), "note": [notes.get(s) or None for s in STAGES]}
+    )
+    counts = compared.group_by("stage").agg(
+        compared=OUTCOME.ne("carried").sum(), agreeing=OUTCOME.eq("agrees").sum(), carried=OUTCOME.eq("carried").sum()
+    )
+    rows = stages.join(counts, on="stage", how="left", maintain_order="left").fill_null(0)
+    share = (100 * pl.col("agreeing") / pl.col("compared")).round(2).fill_nan(None)
+    return RECONCILIATION.conform(rows.with_columns(agreement_pct=share))
+
+
+def _notes(ratings: Ratings) -> dict[str, str]:
+    def homes(table: pl.DataFrame, condition: pl.Expr, text: str) -> str:
+        count = table.filter(condition).height
+        return f"{count:,} {text}" if count else ""
+
+    states, snapshot = ratings.inspection_cut_points, ratings.rating_snapshot
+    part_states = states.filter("partial", pl.col("source").is_in(["state", "national"]))["state"]
+    any_carried = pl.any_horizontal(pl.col(f"{domain}_basis") == CARRIED for domain in DOMAINS)
+    no_history = homes(ratings.inspection_ratings, ~pl.col("history_known"), "without history for a held star")
+    return {
+        "cut_points": "not compared for part of a state" if states["partial"].any() else "",
+        "inspection_stars": f"not comparable: only part of {', '.join(part_states)}"
+        if len(part_states)
+        else no_history,
+        "adjusted_hours": "national average inferred from CMS's hours"
+        * ("implied" in ratings.staffing_points["adjustment"]),
+        "qm_stars": homes(
+            snapshot, pl.col("qm_basis").eq(RECORDS) & pl.col("imputed_measures").gt(0), "with an imputed measure"
+        ),
+        "overall_rule": "our rule on CMS's domain stars",
+        "overall_stars": homes(
+            snapshot, any_carried & pl.col("overall_stars").is_not_null(), "rest on a carried domain star"
+        ),
+    }

@@ -1,0 +1,168 @@
+"""Health inspections, first step: which cycle each citation falls in, and what it is worth there."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from fivestar_pipeline.periods import first_day
+from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.rules.inspection import (
+    AbuseIcon,
+    CitationPoints,
+    InspectionCycles,
+    ScoredCitations,
+    SubstandardTags,
+)
+from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.scales import first_reason
+from fivestar_pipeline.tables.provider_file import CYCLES
+from fivestar_pipeline.tables.results import CITATION_POINTS
+
+STANDARD, COMPLAINT, INFECTION_CONTROL = "standard", "complaint", "infection_control"
+_PERIOD_CODES = ("C_H_CMPL", "P1_H_CMPL", "P2_H_CMPL")
+
+DAY, LETTER, TAG = pl.col("survey_date"), pl.col("scope_severity"), pl.col("tag")
+SURVEY, PERIOD, SCORED = pl.col("survey"), pl.col("period"), pl.col("not_scored").is_null()
+
+
+def citation_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
+    if not rules.knows("inspection") or not rules[ScoredCitations].from_citations:
+        return CITATION_POINTS.empty()
+    cycles, scored, points = rules[InspectionCycles], rules[ScoredCitations], rules[CitationPoints]
+    survey_dates = refresh.providers.lazy().select("ccn", *(f"cycle_{cycle}_survey_date" for cycle in CYCLES))
+    placed = (
+        refresh.citations.lazy()
+        .join(survey_dates, on="ccn")
+        .with_columns(
+            standard_cycle=_standard_cycle(cycles),
+            period=_period(complaint_periods(refresh, cycles)),
+            substandard=TAG.is_in(rules[SubstandardTags].tags) & LETTER.is_in(list(points.substandard_points)),
+            past_non_compliance=_status_says("past non"),
+            excluded=_exclusion(scored),
+        )
+        .with_columns(survey=_survey(), own_points=_own_points(points))
+        .with_columns(cycle=_cycle(cycles), abuse=_abuse(rules[AbuseIcon], scored))
+        .with_columns(not_scored=pl.coalesce("excluded", _outside_the_rating(scored)), points="own_points")
+        .select(*CITATION_POINTS.schema)
+        .collect()
+    )
+    if points.duplicate_within_days is not None:
+        placed = _count_duplicates_once(placed, points.duplicate_within_days)
+    return CITATION_POINTS.conform(placed.with_columns(points=pl.when(SCORED).then("points").otherwise(0)))
+
+
+def complaint_periods(refresh: Refresh, rule: InspectionCycles) -> list[tuple[date, date]]:
+    """The first and last day of each 12-month period, the newest first."""
+    count = len(rule.complaint_period_cycles)
+    listed = {
+        code: (first, last) for code, first, last in refresh.intervals.drop("processing_date").drop_nulls().rows()
+    }
+    if rule.frozen_before is None and all(code in listed for code in _PERIOD_CODES[:count]):
+        return [listed[code] for code in _PERIOD_CODES[:count]]
+    processed = refresh.providers["processing_date"].drop_nulls()
+    end = rule.frozen_before or (processed[0] if len(processed) else first_day(refresh.month))
+    starts = [pl.select(pl.lit(end).dt.offset_by(f"-{years}y")).item() for years in range(count + 1)]
+    return [(starts[period + 1], starts[period] - timedelta(days=1)) for period in range(count)]
+
+
+def _status_says(words: str) -> pl.Expr:
+    return pl.col("status").str.contains_any([words], ascii_case_insensitive=True).fill_null(False)
+
+
+def _standard_cycle(rule: InspectionCycles) -> pl.Expr:
+    """The rated cycle whose standard survey cited this, if any."""
+    by_date = [pl.when(DAY.eq(pl.col(f"cycle_{cycle}_survey_date"))).then(cycle) for cycle in CYCLES]
+    # During the freeze the listed cycle is only the order of display.
+    cycle = pl.coalesce(by_date if rule.frozen_before else [*by_date, "listed_cycle"])
+    return pl.when("standard", cycle <= len(rule.weights)).then(cycle)
+
+
+def _period(periods: list[tuple[date, date]]) -> pl.Expr:
+    within = pl.coalesce(pl.when(DAY.is_between(*days)).then(number) for number, days in enumerate(periods, start=1))
+    return pl.when(pl.col("complaint") | pl.col("infection_control")).then(within)
+
+
+def _survey() -> pl.Expr:
+    """A row that is both standard and something else counts once, with its standard survey if that is rated."""
+    return first_reason(
+        (pl.col("standard_cycle").is_not_null(), STANDARD),
+        (pl.col("infection_control"), INFECTION_CONTROL),
+        (pl.col("complaint"), COMPLAINT),
+        (pl.lit(True), STANDARD),
+    )
+
+
+def _cycle(rule: InspectionCycles) -> pl.Expr:
+    by_period = PERIOD.replace_strict(dict(enumerate(rule.complaint_period_cycles, start=1)), default=None)
+    cycle = pl.coalesce("standard_cycle", by_period)
+    return pl.when((cycle < 3) | pl.col("cycle_3_survey_date").is_not_null()).then(cycle)
+
+
+def _own_points(rule: CitationPoints) -> pl.Expr:
+    def by_letter(points: dict[str, int]) -> pl.Expr:
+        return LETTER.replace_strict(points, default=None, return_dtype=pl.Int64)
+
+    return pl.coalesce(
+        pl.when("past_non_compliance").then(by_letter(rule.past_non_compliance_points)),
+        pl.when("substandard").then(by_letter(rule.substandard_points)),
+        by_letter(rule.points),
+    )
+
+
+def _exclusion(rule: ScoredCitations) -> pl.Expr:
+    return first_reason(
+        (TAG.is_in(rule.excluded_tags), "this tag is never scored"),
+        (_status_says("waive") & rule.exclude_waived, "waived"),
+        ((pl.col("under_idr") | pl.col("under_iidr")) & rule.exclude_disputed, "under dispute"),
+    )
+
+
+def _outside_the_rating(rule: ScoredCitations) -> pl.Expr:
+    in_no_cycle = pl.col("cycle").is_null()
+    return first_reason(
+        (SURVEY.eq(INFECTION_CONTROL) & (not rule.infection_control), "infection-control surveys are not scored"),
+        (in_no_cycle & SURVEY.eq(STANDARD), "its standard survey is not rated"),
+        (in_no_cycle, "outside the rated periods"),
+    )
+
+
+def _abuse(rule: AbuseIcon, scored: ScoredCitations) -> pl.Expr:
+    standard_cycle = pl.col("standard_cycle")
+    counts = TAG.is_in(rule.tags) & pl.col("excluded").is_null() & LETTER.ge(rule.repeat_from)
+    counts &= SURVEY.ne(INFECTION_CONTROL) | scored.infection_control
+    with_survey = standard_cycle.le(2).fill_null(False)
+    return first_reason(
+        (counts & LETTER.ge(rule.harm_from) & (standard_cycle.eq(1) | PERIOD.eq(1)), "harm"),
+        (counts & pl.when(with_survey).then(standard_cycle.eq(1)).otherwise(PERIOD.eq(1)), "recent"),
+        (counts & (with_survey | (PERIOD.eq(2) & pl.col("complaint"))), "prior"),
+    )
+
+
+def _count_duplicates_once(citations: pl.DataFrame, within_days: int) -> pl.DataFrame:
+    """Infection control displaces the same tag on other surveys; then a complaint merges into its standard survey."""
+    rows = citations.with_row_index("row")
+
+    def pairs(these: pl.Expr, those: pl.Expr) -> pl.DataFrame:
+        left, right = (rows.filter(SCORED, kind).select("row", "ccn", "tag", DAY, "points") for kind in (these, those))
+        apart_days = (DAY - pl.col("survey_date_other")).dt.total_days().abs()
+        return (
+            left.join(right, on=["ccn", "tag"], suffix="_other")
+            .with_columns(apart=apart_days)
+            .filter(pl.col("apart") <= within_days)
+        )
+
+    def unscored(these: pl.Series, reason: str) -> pl.Expr:
+        return pl.when(pl.col("row").is_in(these.implode())).then(pl.lit(reason)).otherwise("not_scored")
+
+    displaced = pairs(SURVEY.ne(INFECTION_CONTROL), SURVEY.eq(INFECTION_CONTROL))["row"]
+    rows = rows.with_columns(not_scored=unscored(displaced, "counted on an infection-control survey"))
+    merged = (
+        pairs(SURVEY.eq(COMPLAINT), SURVEY.eq(STANDARD))
+        .sort("apart", "survey_date_other", "points_other", descending=[False, True, True])
+        .unique("row", keep="first")
+    )
+    highest = merged.group_by(row="row_other").agg(duplicate_points=pl.max("points"))
+    return rows.join(highest, on="row", how="left").with_columns(
+        points=pl.max_horizontal("points", "duplicate_points"),
+        not_scored=unscored(merged["row"], "counted with the standard survey"),
+    )

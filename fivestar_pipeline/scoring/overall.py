@@ -1,0 +1,38 @@
+"""The overall rating."""
+
+import polars as pl
+
+from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.rules.overall import Overall, SpecialFocus
+from fivestar_pipeline.tables.kinds import has_footnote
+
+INSPECTION, STAFFING, QUALITY = pl.col("inspection_stars"), pl.col("staffing_stars"), pl.col("qm_stars")
+
+_SPECIAL_FOCUS_FOOTNOTE = (18,)
+IN_SPECIAL_FOCUS = pl.col("special_focus").fill_null(False) | has_footnote("overall_footnote", _SPECIAL_FOCUS_FOOTNOTE)
+
+
+def overall_stars(rules: Rules) -> pl.Expr:
+    """The inspection star, moved by staffing and then by quality measures. With no inspection star there is none."""
+    rule = rules[Overall]
+    after_staffing = (INSPECTION + staffing_step(rule)).clip(1, 5)
+    after_quality = (after_staffing + quality_step()).clip(1, 5)
+    return after_quality.clip(upper_bound=ceiling(rule, rules[SpecialFocus]))
+
+
+def staffing_step(rule: Overall) -> pl.Expr:
+    adds = STAFFING.ge(rule.staffing_adds_from)
+    if rule.staffing_must_exceed_inspection:
+        adds &= STAFFING.gt(INSPECTION)
+    return pl.when(adds).then(1).when(STAFFING.eq(1)).then(-1).otherwise(0)
+
+
+def quality_step() -> pl.Expr:
+    return pl.when(QUALITY.eq(5)).then(1).when(QUALITY.eq(1)).then(-1).otherwise(0)
+
+
+def ceiling(rule: Overall, special_focus: SpecialFocus) -> pl.Expr:
+    return pl.min_horizontal(
+        pl.when(INSPECTION.eq(1)).then(rule.max_with_one_star_inspection).otherwise(5),
+        pl.when("special_focus").then(special_focus.max_overall_stars).otherwise(5),
+    )

@@ -1,0 +1,36 @@
+"""Everything that a month's ratings are computed from. CMS's stars are not among it."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from fivestar_pipeline.tables.provider_file import PUBLISHED_MEASURES
+from fivestar_pipeline.tables.refresh_files import CITATIONS, INTERVALS, STATE_AVERAGES, STATE_CUT_POINTS
+from fivestar_pipeline.tables.results import INSPECTION_RATINGS, MEASURE_VALUES
+
+RECORDS = "records"
+PUBLISHED = "published_measures"
+CARRIED = "published_star"
+NOT_RATED = "none"
+
+
+@dataclass(frozen=True)
+class Refresh:
+    """A table that the refresh lacks is empty."""
+
+    month: str
+    providers: pl.DataFrame
+    published_measures: pl.DataFrame = field(default_factory=PUBLISHED_MEASURES.empty)
+    citations: pl.DataFrame = field(default_factory=CITATIONS.empty)
+    measure_values: pl.DataFrame = field(default_factory=MEASURE_VALUES.empty)
+    state_averages: pl.DataFrame = field(default_factory=STATE_AVERAGES.empty)
+    state_cut_points: pl.DataFrame = field(default_factory=STATE_CUT_POINTS.empty)
+    intervals: pl.DataFrame = field(default_factory=INTERVALS.empty)
+    absent_provider_columns: frozenset[str] = frozenset()
+    previous_month: str | None = None
+    """The latest earlier month that is stored."""
+    previous_inspection_ratings: pl.DataFrame = field(default_factory=INSPECTION_RATINGS.empty)
+    staffing_levels: pl.DataFrame | None = None
+    """Those of the quarter that this refresh names, when it is stored."""
+    turnover: pl.DataFrame | None = None
+    """Our own turnover measures, when the operator lets them feed the stars."""

@@ -1,0 +1,81 @@
+"""Puts the domains together. This is the one place where a star of CMS's may be carried, and it is labelled so."""
+
+import polars as pl
+
+from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.rules.overall import SpecialFocus
+from fivestar_pipeline.rules.topic import Domain
+from fivestar_pipeline.scoring.overall import IN_SPECIAL_FOCUS, overall_stars
+from fivestar_pipeline.scoring.refresh import CARRIED, NOT_RATED, PUBLISHED, RECORDS
+from fivestar_pipeline.scoring.scales import first_reason
+from fivestar_pipeline.tables.results import RATING_SNAPSHOT
+
+DOMAINS: tuple[Domain, ...] = ("inspection", "staffing", "qm")
+# Each star below the overall one, and the basis that it shares.
+BASIS_OF = {
+    "inspection": "inspection",
+    "staffing": "staffing",
+    "rn_staffing": "staffing",
+    "qm": "qm",
+    "long_stay": "long_stay",
+    "short_stay": "short_stay",
+}
+
+
+def rating_snapshot(
+    providers: pl.DataFrame,
+    inspection: pl.DataFrame,
+    staffing: pl.DataFrame,
+    quality: pl.DataFrame,
+    published_ratings: pl.DataFrame,
+    rules: Rules,
+) -> pl.DataFrame:
+    homes = providers.lazy().select(
+        "ccn", "provider_name", "state", "city", "chain_name", special_focus=IN_SPECIAL_FOCUS
+    )
+    for domain, table in zip(DOMAINS, (inspection, staffing, quality), strict=True):
+        renamed = table.rename({"basis": f"{domain}_basis", "exception": f"{domain}_reason"}, strict=False)
+        homes = homes.join(renamed.lazy(), on="ccn", how="left")
+    published = published_ratings.lazy().select("ccn", pl.exclude("ccn").name.prefix("cms_"))
+    withheld = first_reason(
+        (pl.col("special_focus") & (not rules[SpecialFocus].rated), "in the Special Focus program"),
+        (pl.col("too_new"), "too new to rate"),
+    )
+    homes = (
+        homes.join(published, on="ccn", how="left")
+        .with_columns(withheld=withheld, inspection_reason=pl.lit(None, pl.String))
+        .with_columns(*map(_star, BASIS_OF), *(_reason(domain, rules) for domain in DOMAINS))
+        .with_columns(*map(_basis, dict.fromkeys(BASIS_OF.values())))
+    )
+    return RATING_SNAPSHOT.conform(_with_overall(homes, rules))
+
+
+def _is_computed(name: str) -> pl.Expr:
+    return pl.col(f"{BASIS_OF[name]}_basis").is_not_null()
+
+
+def _star(name: str) -> pl.Expr:
+    star = pl.when(_is_computed(name)).then(f"{name}_stars").otherwise(f"cms_{name}_stars")
+    return pl.when(pl.col("withheld").is_null()).then(star).alias(f"{name}_stars")
+
+
+def _basis(name: str) -> pl.Expr:
+    basis = pl.when(pl.col(f"{name}_stars").is_null()).then(pl.lit(NOT_RATED)).otherwise(f"{name}_basis")
+    return basis.fill_null(CARRIED).alias(f"{name}_basis")
+
+
+def _reason(domain: Domain, rules: Rules) -> pl.Expr:
+    not_computed = "its inputs are not in the refresh" if rules.knows(domain) else "the rule for this month is unknown"
+    own = pl.when(_is_computed(domain)).then(f"{domain}_reason").otherwise(pl.lit(not_computed))
+    return pl.coalesce("withheld", own).alias(f"{domain}_reason")
+
+
+def _with_overall(homes: pl.LazyFrame, rules: Rules) -> pl.LazyFrame:
+    from_records = pl.all_horizontal(pl.col(f"{domain}_basis").is_in([RECORDS, NOT_RATED]) for domain in DOMAINS)
+    if rules.knows("overall"):
+        stars, basis = overall_stars(rules), pl.when(from_records).then(pl.lit(RECORDS)).otherwise(pl.lit(PUBLISHED))
+    else:
+        stars, basis = pl.when(pl.col("withheld").is_null()).then("cms_overall_stars"), pl.lit(CARRIED)
+    return homes.with_columns(
+        overall_stars=stars, overall_basis=pl.when(stars.is_null()).then(pl.lit(NOT_RATED)).otherwise(basis)
+    )
