@@ -1,0 +1,1 @@
+"""Builds partitions from releases and keeps them current. Dagster and the command line both call this."""

@@ -1,0 +1,75 @@
+"""Says where a refresh holds less than a whole one should, and what that did to the ratings."""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.scoring.ratings import Ratings
+from fivestar_pipeline.scoring.refresh import PUBLISHED
+from fivestar_pipeline.scoring.snapshot import DOMAINS
+
+_COVERED_SHARE = 0.8
+_WITHOUT = {
+    "citations": "inspections rest on CMS's cycle scores, where the provider file has them",
+    "mds_measures": "quality stars are carried from CMS",
+    "claims_measures": "quality stars that need it are carried from CMS",
+    "qrp_measures": "quality stars that need it are carried from CMS",
+    "state_averages": "averages come from the homes in the refresh",
+    "state_cut_points": "inspection cut points are computed from the homes in the refresh",
+    "intervals": "complaint periods are counted back from the Processing Date",
+}
+_CUT_OFF = "It may be cut off or filtered."
+_BY_HOME = ("citations", "mds_measures", "claims_measures", "qrp_measures", "own_measures")
+
+
+def coverage_warnings(tables: Mapping[str, pl.DataFrame], ratings: Ratings, rules: Rules) -> list[str]:
+    return [*_tables(tables), *_effects(tables, ratings), *_rules(rules)]
+
+
+def _tables(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
+    homes = tables["providers"]["ccn"]
+    for name, effect in _WITHOUT.items():
+        if tables[name].is_empty() and not (name.endswith("_measures") and tables["own_measures"].height):
+            yield f"The {name} table is absent: {effect}."
+    for name in _BY_HOME:
+        listed = tables[name]["ccn"].unique()
+        covered = listed.is_in(homes.implode()).sum()
+        if len(listed) and covered < _COVERED_SHARE * len(homes):
+            yield f"The {name} table covers only {covered:,} of {len(homes):,} homes. {_CUT_OFF}"
+        if len(listed) and covered < _COVERED_SHARE * len(listed):
+            yield f"The provider table has only {covered:,} of the {len(listed):,} homes in {name}. {_CUT_OFF}"
+
+
+def _effects(tables: Mapping[str, pl.DataFrame], ratings: Ratings) -> Iterator[str]:
+    from_scores = ratings.inspection_ratings.filter(pl.col("basis") == PUBLISHED)["ccn"]
+    if len(from_scores) and ratings.citation_points.height:
+        yield (
+            f"{len(from_scores):,} homes (first: {from_scores[0]}) lack citations that the provider file counts, "
+            "so their inspections rest on CMS's cycle scores."
+        )
+    absent = ratings.qm_points.group_by("measure").agg(pl.col("source").eq("absent").all()).filter("source")["measure"]
+    if len(absent):
+        yield f"No home has a value for {', '.join(absent.sort())}: the stars that need it are carried, not imputed."
+    partial = ratings.inspection_cut_points.filter("partial", pl.col("source").is_in(["state", "national"]))["state"]
+    if len(partial):
+        yield (
+            f"The refresh seems to hold only some of the homes that set the cut points of {', '.join(partial)}, "
+            "and has none of CMS's: those inspection stars rank the homes given, and are not CMS's."
+        )
+    if "mean" in ratings.staffing_points["adjustment"]:
+        yield "Hours are adjusted by the mean of the homes given, which is CMS's only if they are the whole nation."
+    if tables["providers"]["reported_total_hprd"].count() and not ratings.staffing_points["basis"].count():
+        yield "A staffing measure or its rule is missing for every home, so staffing stars are carried from CMS."
+
+
+def _rules(rules: Rules) -> Iterator[str]:
+    for domain in (*DOMAINS, "overall"):
+        if not rules.knows(domain):
+            yield f"Some {domain} rules of {rules.month} are unknown, so CMS's star is carried."
+        elif rules.status(domain) in ("assumed", "estimated"):
+            yield f"Some {domain} rules are only {rules.status(domain)}: see `fivestar rules --month {rules.month}`."
+    if own := sorted({rule.file for rule in rules.by_name.values() if rule.from_operator}):
+        yield f"The operator's rules were used: {', '.join(own)}."
+    if slip := rules.by_name.get("source_slip"):
+        yield slip.dating.note

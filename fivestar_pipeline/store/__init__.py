@@ -1,0 +1,1 @@
+"""Raw files by hash, and each partition's tables, committed whole or not at all."""

@@ -1,0 +1,153 @@
+"""The store: a partition's tables are written to a new version, which one step then makes current."""
+
+import hashlib
+import io
+import json
+import uuid
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fivestar_pipeline.errors import StoreError
+from fivestar_pipeline.store.files import MANIFEST, Files
+from fivestar_pipeline.store.partition import Stored, versions_folder
+from fivestar_pipeline.store.raw import RawStore, timestamp
+from fivestar_pipeline.store.records import Cadence, Manifest, to_json
+
+FORMAT = 1
+MARKER = "store.json"
+
+# A superseded version stays this long, for the readers that still have it open.
+_SUPERSEDED_FOR = timedelta(hours=1)
+
+
+class Store:
+    def __init__(self, files: Files, scratch: Path) -> None:
+        self.files = files
+        self.raw = RawStore(files, scratch)
+        if (found := self._marker().get("format", FORMAT)) > FORMAT:
+            raise StoreError(
+                f"The store at {files.location} has format {found}, and this release reads up to {FORMAT}. "
+                "Upgrade fivestar_pipeline."
+            )
+
+    @property
+    def fictional(self) -> bool:
+        return bool(self._marker().get("fictional"))
+
+    def admit(self, fictional: bool | None) -> None:
+        """Open the store for data of one kind, which it then keeps to. None is data that does not show its kind."""
+        with self.writing(), self.files.lock("store"):
+            marker = self._marker()
+            held = marker.get("fictional")
+            if fictional is not None and held not in (None, fictional):
+                kinds = ("real", "fictional")
+                raise StoreError(
+                    f"The store at {self.files.location} holds {kinds[held]} data, and this is {kinds[fictional]}. "
+                    "Choose another --data-dir."
+                )
+            if (wanted := {"format": FORMAT, "fictional": held if fictional is None else fictional}) != marker:
+                self.files.write(MARKER, to_json(wanted))
+
+    def keys(self, cadence: Cadence) -> list[str]:
+        """The stored partitions, in order."""
+        prefix = f"{cadence.key_name}="
+        return [name.removeprefix(prefix) for name in self.files.names(cadence.folder) if name.startswith(prefix)]
+
+    def view(self, cadence: Cadence, key: str) -> str:
+        return f"{cadence.folder}/{cadence.key_name}={key}"
+
+    def current(self, cadence: Cadence, key: str) -> Stored | None:
+        try:
+            manifest = Manifest.from_json(json.loads(self.files.read(f"{self.view(cadence, key)}/{MANIFEST}")))
+        except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+            if key not in self.keys(cadence):
+                return None
+            raise StoreError(f"The manifest of {key} is damaged or missing. Run `fivestar verify`.") from error
+        return Stored(self.files, cadence, key, manifest)
+
+    def require(self, cadence: Cadence, key: str | None = None) -> Stored:
+        """A stored partition; the latest by default."""
+        keys = self.keys(cadence)
+        if keys and (stored := self.current(cadence, key or keys[-1])):
+            return stored
+        held = (
+            f"It holds {', '.join(keys) if len(keys) < 8 else f'{keys[0]} to {keys[-1]}'}."
+            if keys
+            else "Run one first."
+        )
+        raise StoreError(
+            f"The store at {self.files.location} has no {cadence.key_name}{f' {key}' if key else ''}. {held}"
+        )
+
+    def before(self, cadence: Cadence, key: str) -> Stored | None:
+        """The latest earlier partition that is stored."""
+        earlier = [other for other in self.keys(cadence) if other < key]
+        return self.current(cadence, earlier[-1]) if earlier else None
+
+    def commit(
+        self, cadence: Cadence, key: str, tables: Mapping[str, pl.DataFrame | Stored], manifest: Manifest
+    ) -> Stored:
+        """Store every table or none. A table given as a `Stored` is that version's, unchanged."""
+        version = f"{timestamp()}-{uuid.uuid4().hex[:8]}"
+        folder = f"{versions_folder(cadence, key)}/{version}"
+
+        def write(name: str) -> dict[str, Any]:
+            table = tables[name]
+            if isinstance(table, Stored):
+                self.files.copy(table.file_key(name), f"{folder}/{name}.parquet")
+                return table.manifest.tables[name]
+            table.write_parquet(content := io.BytesIO(), compression_level=1)
+            self.files.write(f"{folder}/{name}.parquet", content.getvalue())
+            return {"sha256": hashlib.sha256(content.getbuffer()).hexdigest(), "rows": table.height}
+
+        with self.writing():
+            try:
+                with ThreadPoolExecutor(4) as pool:
+                    written = dict(zip(tables, pool.map(write, tables), strict=True))
+                manifest = replace(manifest, version=version, tables=written)
+                self.files.write(f"{folder}/{MANIFEST}", to_json(manifest))
+            except BaseException:
+                self.files.remove(folder)
+                raise
+            self.files.publish(folder, self.view(cadence, key))
+            self._drop_old_versions(cadence, key, version)
+        return Stored(self.files, cadence, key, manifest)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Report a full disk or a refused write in the store's words."""
+        try:
+            yield
+        except OSError as error:
+            cause = error.strerror or str(error)
+            raise StoreError(
+                f"Cannot write to {self.files.location}: {cause}. What was stored is unchanged."
+            ) from error
+
+    def _drop_old_versions(self, cadence: Cadence, key: str, current: str) -> None:
+        """A version goes once the next one is old enough that nobody can still be reading it."""
+        cutoff = (datetime.now(UTC) - _SUPERSEDED_FOR).strftime("%Y%m%dT%H%M%S")
+        old = [version for version in self.files.names(versions_folder(cadence, key)) if version < cutoff]
+        complete = [v for v in old if self.files.exists(f"{versions_folder(cadence, key)}/{v}/{MANIFEST}")]
+        for version in set(old) - {current, *complete[-1:]}:
+            self.files.remove(f"{versions_folder(cadence, key)}/{version}")
+
+    def _marker(self) -> dict[str, Any]:
+        try:
+            marker = json.loads(self.files.read(MARKER))
+            return {**marker, "format": int(marker["format"])}
+        except FileNotFoundError:
+            return {}
+        except NotADirectoryError as error:
+            raise StoreError(f"{self.files.location} is not a folder. Choose another --data-dir.") from error
+        except (ValueError, KeyError, TypeError) as error:
+            raise StoreError(
+                f"{self.files.location}/{MARKER} is damaged. Remove it, and run `fivestar verify`."
+            ) from error
