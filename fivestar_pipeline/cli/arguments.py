@@ -1,0 +1,83 @@
+"""The flags that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.periods import parse_month, parse_quarter
+from fivestar_pipeline.settings import CMS, SAMPLE, Settings
+
+if TYPE_CHECKING:
+    from fivestar_pipeline.pipeline.workspace import Workspace
+
+Commands = Any
+"""What `ArgumentParser.add_subparsers` returns, whose class is private."""
+
+
+def command(
+    commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    add_folders(parser)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_folders(parser: argparse.ArgumentParser) -> None:
+    # With no default, the flags work both before and after the command's name.
+    group, unset = parser.add_argument_group("folders"), argparse.SUPPRESS
+    group.add_argument(
+        "--data-dir", metavar="DIR", default=unset, help="the store (default: FIVESTAR_DATA_DIR, or data)"
+    )
+    group.add_argument(
+        "--rules-dir", metavar="DIR", default=unset, help="your own rule files (default: DATA_DIR/rules)"
+    )
+
+
+def add_source(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--source",
+        action="append",
+        metavar="SOURCE",
+        help="cms (the default), sample, or a file, zip or folder; may repeat",
+    )
+
+
+def checked(parse: Callable[[str], str]) -> Callable[[str], str]:
+    def convert(text: str) -> str:
+        try:
+            return parse(text)
+        except FivestarError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+month_type, quarter_type = checked(parse_month), checked(parse_quarter)
+
+
+def settings_of(args: argparse.Namespace) -> Settings:
+    sources = [_absolute(source) for source in getattr(args, "source", None) or ()]
+    if len(sources) > 1 and {CMS, SAMPLE} & set(sources):
+        raise FivestarError("`cms` and `sample` cannot be combined with another --source.")
+    return Settings.from_environment(
+        DATA_DIR=getattr(args, "data_dir", None),
+        RULES_DIR=getattr(args, "rules_dir", None),
+        SOURCE="\n".join(sources) or None,
+    )
+
+
+def _absolute(source: str) -> str:
+    return source if source in (CMS, SAMPLE) else str(Path(source).expanduser().absolute())
+
+
+def reading_workspace(args: argparse.Namespace) -> "Workspace":
+    """For a command that only reads. It says so on standard error when the data is fictional."""
+    from fivestar_pipeline.cli.output import note_if_fictional
+    from fivestar_pipeline.pipeline.workspace import Workspace
+
+    workspace = Workspace.for_reading(settings_of(args))
+    note_if_fictional(workspace.store.fictional)
+    return workspace

@@ -1,0 +1,7 @@
+"""`fivestar qip`."""
+
+from fivestar_pipeline.cli.arguments import Commands
+
+
+def register(commands: Commands) -> None:
+    pass

@@ -1,0 +1,7 @@
+"""`fivestar restate`."""
+
+from fivestar_pipeline.cli.arguments import Commands
+
+
+def register(commands: Commands) -> None:
+    pass

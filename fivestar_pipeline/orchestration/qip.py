@@ -1,0 +1,5 @@
+"""The qip assets."""
+
+import dagster as dg
+
+defs = dg.Definitions()

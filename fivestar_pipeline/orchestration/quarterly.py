@@ -1,0 +1,5 @@
+"""The quarterly assets."""
+
+import dagster as dg
+
+defs = dg.Definitions()

@@ -1,0 +1,5 @@
+"""The reporting assets."""
+
+import dagster as dg
+
+defs = dg.Definitions()

@@ -1,0 +1,24 @@
+"""What the assets are given to work with."""
+
+import dagster as dg
+from pydantic import Field
+
+from fivestar_pipeline.pipeline.workspace import Workspace
+from fivestar_pipeline.settings import Settings
+
+
+class Fivestar(dg.ConfigurableResource):
+    """The store, the source and the rules. They are set from the environment, and a run may override them."""
+
+    source: str = Field(default="", description="`cms`, `sample` or a path. By default FIVESTAR_SOURCE, or `cms`.")
+    data_dir: str = Field(default="", description="By default FIVESTAR_DATA_DIR, or `data`.")
+    settings: dict[str, str] = Field(
+        default={}, description="Other FIVESTAR_* variables, by their names without the prefix."
+    )
+
+    def workspace(self) -> Workspace:
+        return Workspace(
+            Settings.from_environment(**self.settings).with_values(
+                SOURCE=self.source or None, DATA_DIR=self.data_dir or None
+            )
+        )
