@@ -1,0 +1,156 @@
+"""Fetches from CMS's site. A file is streamed, resumed and verified, and then kept in the raw store for good."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeVar
+from urllib.parse import unquote, urlsplit
+
+import requests
+
+from fivestar_pipeline import __version__
+from fivestar_pipeline.errors import FivestarError, InputError
+from fivestar_pipeline.settings import Settings
+from fivestar_pipeline.sources.scan import Origin
+from fivestar_pipeline.sources.transfer import Refused, Setback, Transfer, check_status
+from fivestar_pipeline.store.records import digest_of, to_json
+from fivestar_pipeline.store.store import Store
+from fivestar_pipeline.tables import limits
+from fivestar_pipeline.tables.containers import members
+
+_ATTEMPTS = 4
+_LONGEST_WAIT_SECONDS = 300
+_MANUAL_WAY = (
+    "Download the files in a browser (a month's zip is at https://data.cms.gov/provider-data/archived-data/"
+    "nursing-homes), and run again with --source PATH."
+)
+
+Result = TypeVar("Result")
+
+
+class DownloadError(FivestarError):
+    """`may_pass` says whether trying again later may help. `status` is the HTTP status of a refusal."""
+
+    def __init__(self, message: str, may_pass: bool = False, status: int | None = None) -> None:
+        super().__init__(message)
+        self.may_pass, self.status = may_pass, status
+
+
+def site_url(settings: Settings) -> str:
+    return settings.text("CMS_URL", "https://data.cms.gov").rstrip("/")
+
+
+class Downloader:
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self.store = store
+        self.timeout_seconds = settings.number("DOWNLOAD_TIMEOUT_SECONDS", 30)
+        self.backoff_seconds = settings.number("DOWNLOAD_BACKOFF_SECONDS", 1)
+        if not (0 < self.timeout_seconds < 86_400 and 0 <= self.backoff_seconds < 86_400):
+            raise FivestarError(
+                "FIVESTAR_DOWNLOAD_TIMEOUT_SECONDS must be above 0, FIVESTAR_DOWNLOAD_BACKOFF_SECONDS 0 or more, "
+                "and both under a day."
+            )
+        self.session = requests.Session()
+        self.session.headers["User-Agent"] = f"fivestar_pipeline/{__version__}"
+
+    def json(self, url: str) -> Any:
+        def ask() -> Any:
+            response = self.session.get(url, timeout=self.timeout_seconds)
+            check_status(response)
+            try:
+                return response.json()
+            except ValueError:
+                raise Setback("it answered with a web page or other text, not JSON") from None
+
+        return self._persistently(url, ask)
+
+    def file(self, url: str, released: str | None = None, version: str = "") -> Origin:
+        """`version` is what the catalog says of the file, so that one rewritten at its old URL is fetched again."""
+        name, key = file_name(url), digest_of(url, version)[:32]
+        with self.store.writing(), self.store.files.lock(f"download-{key}"):
+            if not (sha256 := self._remembered(key)):
+                folder = self.store.raw.scratch / "downloads" / key
+                transfer = Transfer(self.session, url, name, folder, self.timeout_seconds)
+                self._persistently(url, lambda: _complete(transfer), lambda: transfer.size_bytes)
+                sha256 = self.store.raw.add(transfer.path, url)
+                self.store.files.write(f"downloads/{key}.json", to_json({"url": url, "sha256": sha256}))
+                shutil.rmtree(folder, ignore_errors=True)
+        return Origin(self.store.raw.path(sha256), name, url, released)
+
+    def _remembered(self, key: str) -> str | None:
+        try:
+            sha256 = str(json.loads(self.store.files.read(f"downloads/{key}.json"))["sha256"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
+        return sha256 if self.store.raw.is_intact(sha256) else None
+
+    def _persistently(self, url: str, attempt: Callable[[], Result], progress: Callable[[], int] = lambda: 0) -> Result:
+        """An attempt that got further than any before it is not counted, so a long file survives a poor line."""
+        failures, furthest = 0, progress()
+        while True:
+            try:
+                return attempt()
+            except Refused as refusal:
+                raise _refused(url, refusal) from None
+            except requests.RequestException as error:
+                if isinstance(error, ValueError):
+                    raise DownloadError(f"{url} is not a web address. Check FIVESTAR_CMS_URL.") from None
+                setback = Setback(_cause(error))
+            except Setback as error:
+                setback = error
+            failures = 1 if progress() > furthest else failures + 1
+            furthest = max(furthest, progress())
+            wait_seconds = max(setback.wait_seconds, self.backoff_seconds * 2 ** (failures - 1))
+            if failures >= _ATTEMPTS or setback.wait_seconds > _LONGEST_WAIT_SECONDS:
+                asked = f", and asked for a wait of {setback.wait_seconds:,.0f} s" if setback.wait_seconds else ""
+                raise DownloadError(f"Cannot fetch {url}: {setback}{asked}. Try again later. {_MANUAL_WAY}", True)
+            time.sleep(wait_seconds)
+
+
+def file_name(url: str) -> str:
+    return PurePosixPath(unquote(urlsplit(url).path)).name or "download"
+
+
+def _complete(transfer: Transfer) -> None:
+    transfer.finish()
+    try:
+        _verify(transfer.path, transfer.name)
+    except Setback:
+        transfer.discard()
+        raise
+
+
+def _verify(path: Path, name: str) -> None:
+    """CMS gives no checksums, so an archive is tested against its own."""
+    with path.open("rb") as file:
+        head = file.read(1024).removeprefix(b"\xef\xbb\xbf").lstrip()
+    if not head or head.startswith((b"<", b"{")):
+        raise Setback("it answered with a web page, not data" if head else "it answered with an empty file")
+    if name.lower().endswith(".zip") and not head.startswith((b"PK", b"\x1f\x8b")):
+        raise Setback("what it sent is not a zip")
+    try:
+        for member in members(path, name):
+            if member.steps:
+                with member.open() as stream:
+                    while stream.read(8 * limits.MB):
+                        pass
+    except InputError as error:
+        raise Setback(f"what it sent cannot be read ({str(error).rstrip('.')})") from None
+
+
+def _cause(error: requests.RequestException) -> str:
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return "it stopped answering"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "its certificate could not be verified"
+    if isinstance(error, requests.exceptions.ChunkedEncodingError):
+        return "the connection broke before the end"
+    return "the site cannot be reached"
+
+
+def _refused(url: str, refusal: Refused) -> DownloadError:
+    causes = {403: "CMS's site turns some networks away", 404: "CMS may have moved it"}
+    cause = causes.get(refusal.status, refusal.cause)
+    return DownloadError(f"{url} answered HTTP {refusal.status}: {cause}. {_MANUAL_WAY}", status=refusal.status)
