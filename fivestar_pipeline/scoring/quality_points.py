@@ -6,7 +6,7 @@ from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.quality import SIDES, MeasurePoints, QualityAudits, QualityMethod, Side
 from fivestar_pipeline.scoring.measures import impute
 from fivestar_pipeline.scoring.refresh import Refresh
-from fivestar_pipeline.scoring.scales import first_reason, percentile, points_from
+from fivestar_pipeline.scoring.scales import exact_mean, first_reason, percentile, points_from
 from fivestar_pipeline.tables.kinds import has_footnote
 from fivestar_pipeline.tables.refresh_files import AVERAGED_MEASURES
 from fivestar_pipeline.tables.results import QM_POINTS
@@ -35,9 +35,9 @@ def _side(refresh: Refresh, name: str, method: QualityMethod, audits: QualityAud
     audited = MEASURE.eq_missing(pl.lit(audits.minimum_points_measure)) & has_footnote(
         "footnote", audits.minimum_points_footnotes
     )
-    average = pl.coalesce("listed_average", VALUE.filter(ADEQUATE).mean().over("state", "measure"))
+    average = pl.coalesce("listed_average", exact_mean(VALUE.filter(ADEQUATE)).over("state", "measure"))
     if method.without_state_average == "nation":
-        average = pl.coalesce(average, "national_average", VALUE.filter(ADEQUATE).mean().over("measure"))
+        average = pl.coalesce(average, "national_average", exact_mean(VALUE.filter(ADEQUATE)).over("measure"))
     own_assessments = pl.col("denominator") if method.blend_small_denominators else pl.lit(0)
     imputed = impute(VALUE, own_assessments, pl.col("average"), side.minimum_denominator)
     averages = refresh.state_averages.lazy().unpivot(list(AVERAGED_MEASURES), index="state", variable_name="measure")

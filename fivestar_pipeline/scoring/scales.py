@@ -20,6 +20,11 @@ def round_half_up(value: pl.Expr, places: int = 0) -> pl.Expr:
     return (_in_units(value, places) / 10**places).round(places)
 
 
+def exact_mean(values: pl.Expr) -> pl.Expr:
+    """Summed as whole millionths, since a sum of floats depends on the order in which threads add them."""
+    return pl.when(values.count() > 0).then(_in_units(values, 6).cast(pl.Int64).sum() / values.count() / 10**6)
+
+
 def percentile(values: pl.Expr, share: float) -> pl.Expr:
     """The order statistic after n × share, or the mean of two when that is whole (SAS's default)."""
     ordered = values.drop_nulls().sort()

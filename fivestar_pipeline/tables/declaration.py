@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -33,7 +33,7 @@ class Column:
     required_from: str | None = None
     """The file must have this column from this month on."""
     required_with: tuple[str, ...] = ()
-    """The file must have this column when it has any of those."""
+    """The file must have this column when it has any of those (and `required_from`, if set, is reached)."""
     nullable: bool = True
     """False when no cell may be blank, if the file has the column."""
     minimum: float | None = None
@@ -41,6 +41,13 @@ class Column:
     allowed: tuple[str, ...] = ()
     percent_rows: pl.Expr | None = None
     """Rows whose values are percentages well above 1, by which a file of proportions is told."""
+
+    def is_required(self, month: str | None, present: Collection[str]) -> bool:
+        if self.required_from and (month or "") < self.required_from:
+            return False
+        if self.required_with:
+            return any(other in present for other in self.required_with)
+        return self.required or self.required_from is not None
 
     @property
     def label(self) -> str:

@@ -100,10 +100,12 @@ def _turnover(name: str) -> list[Column]:
 
 def _rating_footnote(name: str) -> Column:
     what, long, short = STARS[name]
-    # Without its footnote, a downgraded rating would be computed as an ordinary one.
-    needed = (f"{name}_stars",) if name in ("staffing", "qm") else ()
-    headers = (f"{long} Footnote", f"{short}_fn")
-    return Column(f"{name}_footnote", FOOTNOTE, f"Footnote codes on the {what} rating.", headers, required_with=needed)
+    column = Column(
+        f"{name}_footnote", FOOTNOTE, f"Footnote codes on the {what} rating.", (f"{long} Footnote", f"{short}_fn")
+    )
+    # Once there are downgrades, a file without this footnote would have them computed as ordinary ratings.
+    since = {"staffing": "2018-07", "qm": "2023-01"}.get(name)
+    return replace(column, required_from=since, required_with=(f"{name}_stars",)) if since else column
 
 
 PROVIDERS = Table(

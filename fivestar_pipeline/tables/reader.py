@@ -87,12 +87,7 @@ class _Reader:
         missing = [
             f'"{column.label}"'
             for column in self.table.columns
-            if column.name not in self.positions
-            and (
-                column.required
-                or (month and column.required_from and month >= column.required_from)
-                or any(other in self.positions for other in column.required_with)
-            )
+            if column.name not in self.positions and column.is_required(month, self.positions)
         ]
         if missing:
             raise self._refusal(f"the header has no column {', '.join(missing)}, which {self.table.name} needs.")
@@ -107,8 +102,9 @@ class _Reader:
         try:
             with self.member.open(self.table.max_bytes) as stream:
                 blocks = text.blocks(stream.read, self.member.name, layout.separator, len(layout.headers))
-                top = next(blocks).split(b"\n", layout.title_lines + 1)
-                block = top[-1] if len(top) > layout.title_lines + 1 else b""
+                block = b""
+                for _ in range(layout.title_lines + 1):
+                    block = (block or next(blocks, b"")).partition(b"\n")[2]
                 for following in blocks:
                     yield block, False
                     block = following

@@ -1,0 +1,214 @@
+from datetime import date
+
+import pytest
+
+from fivestar_pipeline_tests.scoring.examples import citation, first, rated, surveyed
+
+NEW, OLD, THIRD = "2025-06-15", "2024-03-10", "2023-01-20"
+HOME = surveyed(NEW, OLD)
+CUTS = [{"max_5_stars": 10, "max_4_stars": 20, "max_3_stars": 40, "max_2_stars": 80}]
+PAST = {"status": "Past Non-Compliance"}
+
+
+def cycles(*citations, month="2025-10", home=HOME, **inputs):
+    return rated(month, [home], citations=citations, **inputs).inspection_cycles["deficiency_points"].to_list()
+
+
+def points_of_each_letter(**columns):
+    return [cycles(citation(NEW, letter, **columns))[0] for letter in "ABCDEFGHIJKL"]
+
+
+def test_points_by_scope_and_severity():
+    assert points_of_each_letter() == [0, 0, 0, 4, 8, 16, 20, 35, 45, 50, 100, 150]
+
+
+def test_substandard_care_adds_points():
+    assert points_of_each_letter(tag="0689") == [0, 0, 0, 4, 8, 20, 20, 40, 50, 75, 125, 175]
+
+
+def test_past_non_compliance_lowers_only_immediate_jeopardy():
+    assert points_of_each_letter(tag="0689", **PAST) == [0, 0, 0, 4, 8, 20, 20, 40, 50, 20, 20, 20]
+
+
+def test_the_2008_guide_has_no_relief_for_past_non_compliance():
+    home = surveyed("2008-06-01", "2007-06-01")
+    assert cycles(citation("2008-06-01", "J", tag="0441", **PAST), month="2008-12", home=home) == [50, 0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "last_scored", "first_unscored"),
+    [
+        ({"under_idr": True}, "2022-12", "2023-01"),
+        ({"under_iidr": True}, "2022-12", "2023-01"),
+        ({"tag": "0731"}, "2020-03", "2021-01"),
+        ({"tag": "0884"}, "2020-03", "2021-01"),
+        ({"status": "Waiver has been granted"}, "2020-03", "2021-01"),
+    ],
+)
+def test_each_exclusion_starts_in_its_month(columns, last_scored, first_unscored):
+    home, cited = surveyed("2019-06-01", "2018-06-01"), citation("2019-06-01", "E", **columns)
+    assert cycles(cited, month=last_scored, home=home) == [8, 0]
+    assert cycles(cited, month=first_unscored, home=home) == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("day", "expected"),
+    [
+        ("2025-10-01", [0, 0]),
+        ("2025-09-30", [4, 0]),
+        ("2024-10-01", [4, 0]),
+        ("2024-09-30", [0, 4]),
+        ("2022-10-01", [0, 4]),
+        ("2022-09-30", [0, 0]),
+    ],
+)
+def test_complaint_windows_count_back_from_the_processing_date(day, expected):
+    assert cycles(citation(day, "D", "complaint")) == expected
+
+
+def test_the_intervals_file_sets_the_windows():
+    intervals = [
+        {"code": code, "first_day": date(year - 1, 9, 1), "last_day": date(year, 8, 31)}
+        for code, year in (("C_H_CMPL", 2025), ("P1_H_CMPL", 2024), ("P2_H_CMPL", 2023))
+    ]
+    assert cycles(citation("2024-09-15", "D", "complaint"), intervals=intervals) == [4, 0]
+
+
+@pytest.mark.parametrize(
+    ("day", "points"), [("2025-05-30", 24), ("2025-05-31", 20), ("2025-06-30", 20), ("2025-07-01", 24)]
+)
+def test_a_complaint_within_15_days_counts_once_at_the_higher_level(day, points):
+    assert cycles(citation(NEW, "D"), citation(day, "G", "complaint")) == [points, 0]
+
+
+def test_another_tag_or_a_disputed_twin_is_no_duplicate():
+    assert cycles(citation(NEW, "D"), citation(NEW, "G", "complaint", tag="0880")) == [24, 0]
+    assert cycles(citation(NEW, "G", under_idr=True), citation(NEW, "D", "complaint")) == [4, 0]
+
+
+@pytest.mark.parametrize(("day", "points"), [("2025-06-30", 8), ("2025-07-01", 8 + 20)])
+def test_infection_control_displaces_other_surveys_but_not_its_own_kind(day, points):
+    twice = [citation(day, "D", "infection_control"), citation("2025-07-02", "D", "infection_control")]
+    assert cycles(citation(NEW, "G"), citation(NEW, "E", "complaint"), *twice) == [points, 0]
+
+
+def test_a_row_that_is_both_counts_once_and_as_a_complaint_on_the_third_survey():
+    assert cycles(citation(OLD, "E", "standard complaint")) == [0, 8]
+    assert cycles(citation(THIRD, "E", listed_cycle=3)) == [0, 0]
+    assert cycles(citation(THIRD, "E", "standard complaint", listed_cycle=3)) == [0, 8]
+
+
+def test_the_freeze_rates_by_date_and_not_by_listed_cycle():
+    citations = [
+        citation("2018-03-01", "L", listed_cycle=1),
+        citation("2017-05-01", "D", listed_cycle=2),
+        citation("2017-11-28", "L", "complaint"),
+        citation("2017-11-27", "E", "complaint"),
+        citation("2015-11-28", "G", "complaint"),
+        citation("2015-11-27", "L", "complaint"),
+    ]
+    ratings = rated("2018-07", [surveyed("2017-05-01", "2016-05-01")], citations=citations)
+    assert first(ratings.rating_snapshot)["inspection_score"] == pytest.approx(0.6 * 12 + 0.4 * 20)
+
+
+@pytest.mark.parametrize(
+    ("month", "added"), [("2025-10", [0, 0, 18, 25, 30, 30]), ("2010-11", [0, 0, 50, 125, 225, 225])]
+)
+def test_revisits(month, added):
+    def revisit_points(revisits):
+        ratings = rated(month, [HOME | {"cycle_1_revisits": revisits}], citations=[citation(NEW, "H")])
+        return first(ratings.inspection_cycles)["revisit_points"]
+
+    assert [revisit_points(revisits) for revisits in range(6)] == added
+
+
+@pytest.mark.parametrize(
+    ("month", "days", "score"),
+    [("2025-07", (NEW, OLD), 8.0), ("2025-06", (NEW, OLD, THIRD), 16.167), ("2025-06", (NEW, OLD), 10.4)],
+)
+def test_weights(month, days, score):
+    citations = [citation(NEW, "D"), citation(OLD, "G"), citation(THIRD, "I", listed_cycle=3)]
+    assert first(rated(month, [surveyed(*days)], citations=citations).rating_snapshot)["inspection_score"] == score
+
+
+def from_scores(points_by_home, month="2025-10", home=HOME, **inputs):
+    homes = [home | {"ccn": f"{index:06d}", "state": state} for index, (state, _) in enumerate(points_by_home)]
+    published = [
+        {"ccn": f"{index:06d}", "cycle_1_deficiency_points": points, "cycle_2_deficiency_points": points}
+        for index, (_, points) in enumerate(points_by_home)
+    ]
+    return rated(month, homes, published_measures=published, **inputs)
+
+
+def test_a_score_on_a_cut_point_gets_the_better_star():
+    ratings = from_scores([("XA", points) for points in (10, 11, 20, 21, 40, 41, 80, 81)], state_cut_points=CUTS)
+    assert ratings.rating_snapshot["inspection_stars"].to_list() == [5, 4, 4, 3, 3, 2, 2, 1]
+    assert set(ratings.rating_snapshot["inspection_basis"]) == {"published_measures"}
+
+
+def test_cut_points_are_order_statistics_and_national_under_five_homes():
+    homes = [("XA", n) for n in range(1, 11)] + [("XB", 100)] * 5 + [("XC", 200)] * 4
+    cuts = from_scores(homes).inspection_cut_points.select("source", "^max_.*$").rows()
+    assert cuts == [("state", 1.5, 4, 6, 8.5), ("state", 100, 100, 100, 100), ("national", 2, 7, 100, 200)]
+
+
+@pytest.mark.parametrize(
+    ("before", "month", "points", "home", "stars"),
+    [
+        ("2025-09", "2025-10", 15, HOME, 4),
+        ("2025-07", "2025-11", 15, HOME, 4),
+        ("2025-09", "2025-10", 16, HOME, 1),
+        ("2025-09", "2025-10", 15, surveyed("2025-06-16", OLD), 1),
+        ("2025-06", "2025-07", 15, HOME, 1),
+        ("2025-06", "2025-09", 15, HOME, 1),
+        ("2010-10", "2010-11", 15, HOME, 1),
+    ],
+)
+def test_a_star_is_held_until_the_score_the_survey_or_the_method_changes(before, month, points, home, stars):
+    earlier = from_scores([("XA", 15)], before, state_cut_points=CUTS).inspection_ratings
+    harder = [{"max_5_stars": 1, "max_4_stars": 2, "max_3_stars": 3, "max_2_stars": 4}]
+    history = {"previous_month": before, "previous_inspection_ratings": earlier}
+    ratings = from_scores([("XA", points)], month, home, state_cut_points=harder, **history)
+    assert first(ratings.rating_snapshot)["inspection_stars"] == stars
+
+
+@pytest.mark.parametrize(
+    ("cited", "icon"),
+    [
+        ([(NEW, "G", "standard")], True),
+        ([(NEW, "F", "standard")], False),
+        ([(OLD, "G", "standard")], False),
+        ([("2024-10-01", "G", "complaint")], True),
+        ([("2024-10-01", "G", "infection_control")], True),
+        ([("2024-09-30", "G", "complaint")], False),
+        ([(NEW, "D", "standard"), (OLD, "D", "standard")], True),
+        ([(NEW, "C", "standard"), (OLD, "D", "standard")], False),
+        ([(NEW, "D", "standard"), ("2023-10-01", "D", "complaint")], True),
+        ([(NEW, "D", "standard"), ("2023-09-30", "D", "complaint")], False),
+        ([(NEW, "D", "standard"), ("2025-01-01", "D", "complaint")], False),
+    ],
+)
+def test_the_abuse_icon_caps_the_star_at_two(cited, icon):
+    citations = [citation(*row, tag="0600") for row in cited]
+    home = first(rated("2025-10", [HOME], citations=citations, state_cut_points=CUTS).rating_snapshot)
+    assert (home["abuse_icon"], home["inspection_stars"] == 2) == (icon, icon)
+
+
+@pytest.mark.parametrize(("month", "stars"), [("2019-09", 4), ("2019-10", 2)])
+def test_the_abuse_cap_starts_in_october_2019(month, stars):
+    home, cited = surveyed("2019-06-01", "2018-06-01"), [citation("2019-06-01", "G", tag="0602")]
+    assert (
+        first(rated(month, [home], citations=cited, state_cut_points=CUTS).rating_snapshot)["inspection_stars"] == stars
+    )
+
+
+def test_a_home_whose_counted_citations_are_not_in_the_file_is_not_taken_for_clean():
+    counts = {"000001": 1, "000002": 0, "000003": 2}
+    homes = [HOME | {"ccn": ccn, "cycle_1_citations": count, "cycle_2_citations": 0} for ccn, count in counts.items()]
+    published = [{"ccn": "000003", "cycle_1_deficiency_points": 24, "cycle_2_deficiency_points": 0}]
+    snapshot = rated("2025-10", homes, citations=[citation(NEW, "D")], published_measures=published).rating_snapshot
+    assert snapshot["inspection_score", "inspection_basis"].rows() == [
+        (3, "records"),
+        (0, "records"),
+        (18, "published_measures"),
+    ]
