@@ -58,4 +58,4 @@ class Settings:
     def rules_dir(self) -> Path | None:
         if chosen := self.text("RULES_DIR"):
             return Path(chosen).expanduser()
-        return default if (default := self.data_dir / "rules").is_dir() else None
+        return default if (default := self.store_dir / "rules").is_dir() else None

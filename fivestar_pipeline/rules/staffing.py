@@ -45,6 +45,8 @@ class StaffingStars(Strict):
 
 
 class StaffingAdjustment(Strict):
+    case_mix: Literal["RUG-III", "RUG-IV", "PDPM"]
+    """Hours adjusted under one system are on another scale than the cut points of the next."""
     national_average: Literal["reported", "case_mix"]
     """Which national mean scales the ratio of reported to case-mix hours."""
     valid_total_hprd: tuple[float, float] | None = None
