@@ -9,13 +9,15 @@ from dataclasses import dataclass, field
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.periods import month_of
-from fivestar_pipeline.sources.scan import Found, Origin, scan
+from fivestar_pipeline.sources.scan import Found, Origin, Scan, scan
 from fivestar_pipeline.tables import limits
 from fivestar_pipeline.tables.kinds import is_blank, tidy
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
+from fivestar_pipeline.tables.reader import read_table
 from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
 from fivestar_pipeline.tables.spellings import day_comes_first, parse_date
 
+_FILES_LISTED = 12
 _MONTH_NUMBERS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 _MONTH_IN_NAME = re.compile(rf"({'|'.join(_MONTH_NUMBERS)})[a-z]*[ _]?(20\d\d)")
 # Files that CMS publishes beside the rating tables, which need no remark.
@@ -77,14 +79,23 @@ def sort_into_months(origins: Sequence[Origin], undated_month: str | None = None
             for month in {month for _, month in _neighbours(other, providers, widen=False)}:
                 months.notes[month].append(f"{name} is none of the rating tables, and was not used.")
     if not months.listed() and not months.unplaced:
-        seen = [f"{file.member.name} ({_table(file)})" for file in scanned.found] + [
-            o.member.name for o in scanned.others
-        ]
-        listing = ", ".join(seen[:8]) + (", ..." if len(seen) > 8 else "") if seen else "no files"
-        months.unplaced.append(
-            InputError(f"The source has no provider table, which every refresh needs. It has {listing}.")
-        )
+        months.unplaced.append(_no_providers(scanned))
     return months
+
+
+def _no_providers(scanned: Scan) -> InputError:
+    """The tables that are there are read, so that one message gives all that is wrong with them."""
+    seen = []
+    for file in scanned.found[:_FILES_LISTED]:
+        assert file.layout
+        try:
+            rows = read_table(file.member, file.layout.table).rows.height
+            seen.append(f"{file.member.name} reads as {_table(file)} ({rows:,} rows).")
+        except InputError as error:
+            seen.append(str(error))
+    seen += [f"{other.member.name} is none of the rating tables." for other in scanned.others]
+    listing = " ".join(seen[:_FILES_LISTED]) or "It holds no files."
+    return InputError(f"The source has no provider table, which every refresh needs. {listing}", PROVIDER_FILE.name)
 
 
 def _table(file: Found) -> str | None:

@@ -36,7 +36,9 @@ class Member:
     def open(self, max_bytes: int = limits.FILE_BYTES) -> Iterator["Metered"]:
         with _naming_damage(self.name), ExitStack() as stack:
             stream: IO[bytes] = stack.enter_context(self.root.open("rb"))
+            packed = None
             for depth, step in enumerate(self.steps):
+                packed = stream if step == _GUNZIP else None
                 if step == _GUNZIP:
                     stream = _gunzip(stream)
                     continue
@@ -47,10 +49,9 @@ class Member:
                 archive = stack.enter_context(zipfile.ZipFile(whole))
                 _check_size(self.name, archive.getinfo(step).file_size, archive.getinfo(step).compress_size, max_bytes)
                 stream = stack.enter_context(archive.open(step))
-            packed_bytes = self.root.stat().st_size
             if not self.steps:
-                _check_size(self.name, packed_bytes, packed_bytes, max_bytes)
-            yield Metered(stream, self.name, packed_bytes, max_bytes)
+                _check_size(self.name, self.root.stat().st_size, None, max_bytes)
+            yield Metered(stream, self.name, packed, max_bytes)
 
 
 @dataclass
@@ -59,14 +60,15 @@ class Metered:
 
     stream: IO[bytes]
     name: str
-    packed_bytes: int
+    packed: IO[bytes] | None
+    """The gzip that it comes out of, which declares no size."""
     max_bytes: int
     seen_bytes: int = 0
 
     def read(self, size: int) -> bytes:
         data = self.stream.read(size)
         self.seen_bytes += len(data)
-        _check_size(self.name, self.seen_bytes, self.packed_bytes, self.max_bytes)
+        _check_size(self.name, self.seen_bytes, self.packed.tell() if self.packed else None, self.max_bytes)
         return data
 
 
@@ -122,7 +124,7 @@ def _in_memory(stream: IO[bytes], name: str) -> IO[bytes]:
     whole = io.BytesIO()
     while piece := stream.read(8 * limits.MB):
         whole.write(piece)
-        _check_size(name, whole.tell(), whole.tell(), limits.IN_MEMORY_ARCHIVE_BYTES)
+        _check_size(name, whole.tell(), None, limits.IN_MEMORY_ARCHIVE_BYTES)
     return whole
 
 
@@ -131,7 +133,7 @@ def _sheets_as_csv(workbook: IO[bytes], name: str) -> dict[str, bytes]:
 
     with zipfile.ZipFile(workbook) as archive:
         unpacked_bytes = sum(entry.file_size for entry in archive.infolist())
-    _check_size(name, unpacked_bytes, unpacked_bytes, limits.IN_MEMORY_ARCHIVE_BYTES)
+    _check_size(name, unpacked_bytes, None, limits.IN_MEMORY_ARCHIVE_BYTES)
     workbook.seek(0)
     try:
         book = fastexcel.read_excel(workbook.read())
@@ -141,10 +143,10 @@ def _sheets_as_csv(workbook: IO[bytes], name: str) -> dict[str, bytes]:
     return {sheet: cells.write_csv(include_header=False).encode() for sheet, cells in sheets.items() if cells.width}
 
 
-def _check_size(name: str, unpacked_bytes: int, packed_bytes: int, max_bytes: int) -> None:
+def _check_size(name: str, unpacked_bytes: int, packed_bytes: int | None, max_bytes: int) -> None:
     if unpacked_bytes > max_bytes:
         raise InputError(f"{name}: it unpacks to more than the limit of {limits.size_text(max_bytes)}.")
-    if unpacked_bytes > max(limits.RATIO_APPLIES_FROM_BYTES, packed_bytes * limits.COMPRESSION_RATIO):
+    if packed_bytes and unpacked_bytes > max(limits.RATIO_APPLIES_FROM_BYTES, packed_bytes * limits.COMPRESSION_RATIO):
         raise InputError(f"{name}: it unpacks to more than the limit of {limits.COMPRESSION_RATIO} times its size.")
 
 

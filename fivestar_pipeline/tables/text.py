@@ -3,12 +3,14 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.tables import limits
 
 BLOCK_BYTES = 16 * limits.MB
+_BARE_RETURN = re.compile(rb"\r(?=[^\n])")
 SEPARATORS = (",", ";", "\t", "|")
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
@@ -48,15 +50,14 @@ def blocks(read: Callable[[int], bytes], name: str, separator: str, width: int) 
     wide = _wide_encoding(piece)
     decoder = codecs.getincrementaldecoder(wide)(errors="replace") if wide else None
     piece = piece.removeprefix(codecs.BOM_UTF8)
-    rest, bare_returns = b"", None
+    rest, bare_returns = b"", False
     while piece:
         if decoder:
             piece = decoder.decode(piece).encode()
-        if bare_returns is None:
-            bare_returns = b"\r" in piece[: limits.MB].replace(b"\r\n", b"").rstrip(b"\r")
         data = rest + piece
+        bare_returns = bare_returns or bool(_BARE_RETURN.search(data, 0, limits.MB))
         if bare_returns:
-            data = data[:-1].replace(b"\r\n", b"\n").replace(b"\r", b"\n") + data[-1:]
+            data = _BARE_RETURN.sub(b"\n", data)
         _check_line_lengths(data, name)
         piece = read(BLOCK_BYTES)
         end = _end_of_last_record(data, separator, width) if piece else len(data)
