@@ -78,12 +78,17 @@ def is_current(workspace: Workspace, product: Product, stored: Stored, release: 
     )
 
 
-def update(workspace: Workspace, product: Product, key: str, release: Release | None = None) -> Update:
-    """Bring a partition up to date with a release; by default, the one that it was built from."""
+def update(
+    workspace: Workspace, product: Product, key: str, release: Release | None = None, afresh: bool = False
+) -> Update:
+    """Bring a partition up to date with a release; by default, the one that it was built from.
+
+    `afresh` builds it from the raw bytes even when it is current.
+    """
     store, cadence = workspace.store, product.cadence
     with store.writing(), store.files.lock(f"{cadence.folder}-{key}"):
         release = release or store.require(cadence, key).manifest.release
-        earlier = intact_version(workspace, cadence, key)
+        earlier = None if afresh else intact_version(workspace, cadence, key)
         if earlier and is_current(workspace, product, earlier, release):
             return Update(earlier, rebuilt=False)
         made_with = _made_with(workspace, product, key)

@@ -12,7 +12,7 @@ from fivestar_pipeline.store.records import Cadence, Manifest, digest_of
 
 
 def versions_folder(cadence: Cadence, key: str) -> str:
-    return f".versions/{cadence.folder}/{key}"
+    return f".versions/{cadence.folder}/{key}".rstrip("/")
 
 
 @dataclass(frozen=True)

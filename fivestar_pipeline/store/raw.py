@@ -49,6 +49,17 @@ class RawStore:
     def is_intact(self, sha256: str) -> bool:
         return self.files.exists(self._key(sha256)) and sha256_of(self.path(sha256)) == sha256
 
+    def hashes(self) -> list[str]:
+        """Of every file that was ever stored, as far as the file or its record remains."""
+        names = (name for folder in self.files.names("raw") for name in self.files.names(f"raw/{folder}"))
+        return sorted({name.removesuffix(".json") for name in names})
+
+    def origin(self, sha256: str) -> str:
+        try:
+            return str(json.loads(self.files.read(f"{self._key(sha256)}.json"))["origin"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return "an unknown origin"
+
     def members(self, files: tuple[SourceFile, ...]) -> list[Member]:
         """The files, ready to read, once their bytes are shown to be those that were stored."""
         for sha256, name in {file.sha256: file.name for file in files}.items():

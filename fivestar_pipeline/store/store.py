@@ -60,6 +60,11 @@ class Store:
         prefix = f"{cadence.key_name}="
         return [name.removeprefix(prefix) for name in self.files.names(cadence.folder) if name.startswith(prefix)]
 
+    def keys_ever_built(self, cadence: Cadence) -> list[str]:
+        """`keys`, and those that have a complete version but are not shown."""
+        versions = self.files.names(versions_folder(cadence, ""))
+        return sorted({*self.keys(cadence), *(key for key in versions if self._complete_versions(cadence, key))})
+
     def view(self, cadence: Cadence, key: str) -> str:
         return f"{cadence.folder}/{cadence.key_name}={key}"
 
@@ -135,9 +140,13 @@ class Store:
         """A version goes once the next one is old enough that nobody can still be reading it."""
         cutoff = (datetime.now(UTC) - _SUPERSEDED_FOR).strftime("%Y%m%dT%H%M%S")
         old = [version for version in self.files.names(versions_folder(cadence, key)) if version < cutoff]
-        complete = [v for v in old if self.files.exists(f"{versions_folder(cadence, key)}/{v}/{MANIFEST}")]
+        complete = [version for version in self._complete_versions(cadence, key) if version in old]
         for version in set(old) - {current, *complete[-1:]}:
             self.files.remove(f"{versions_folder(cadence, key)}/{version}")
+
+    def _complete_versions(self, cadence: Cadence, key: str) -> list[str]:
+        folder = versions_folder(cadence, key)
+        return [version for version in self.files.names(folder) if self.files.exists(f"{folder}/{version}/{MANIFEST}")]
 
     def _marker(self) -> dict[str, Any]:
         try:
