@@ -83,7 +83,7 @@ def _rate(refresh: Refresh, official: Ratings, own: Rules, edition: Rules, canno
         n: rule for n, rule in own.by_name.items() if rule.topic.domain in cannot or (n in _OF_THE_DATA and rule.body)
     }
     if "inspection" not in cannot and _scores_change(own, edition):
-        # As in any month when the method changes, everyone is rated anew. CMS's scores and cut points are the old method's.
+        # As in any change of method everyone is rated anew, and CMS's scores and cut points no longer apply.
         refresh = replace(
             refresh,
             published_measures=refresh.published_measures.with_columns(pl.col("^cycle_.*$") * None),

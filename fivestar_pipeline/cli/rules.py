@@ -79,6 +79,4 @@ def _estimate(args: argparse.Namespace) -> None:
         ["stars that agree", "before", "after"],
         stars.filter(pl.any_horizontal(pl.col("before", "after") != "0/0")).rows(),
     )
-    print(
-        f"\nIt applies from the next run of {stored.key}. Remove the file if agreement fell, or when CMS's table is known."
-    )
+    print(f"\nIt applies from the next run of {stored.key}. Remove it if agreement fell, or once CMS's is known.")

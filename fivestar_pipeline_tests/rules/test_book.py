@@ -10,7 +10,10 @@ from fivestar_pipeline_tests.building import build_month, workspace_at
 
 BOOK = load_rules()
 DATING = 'from = "2026-03"\nto = "2026-05"\nstatus = "published"\nsource = "A memo"\n'
-OVERALL = f"[[overall]]\n{DATING}staffing_adds_from = 2\nstaffing_must_exceed_inspection = false\nmax_with_one_star_inspection = 5\n"
+OVERALL = (
+    f"[[overall]]\n{DATING}staffing_adds_from = 2\n"
+    "staffing_must_exceed_inspection = false\nmax_with_one_star_inspection = 5\n"
+)
 FALLS = f"[[qm_points.ls_falls]]\n{DATING}places = 2\nranges = [[100, 0, 0.01], [60, 0.02, 0.05], [20, 0.06, 1]]\n"
 
 
@@ -88,7 +91,8 @@ def test_a_method_that_outruns_its_tables_is_a_gap(tmp_path):
         f'{side}.measures = ["ls_falls"]\n{side}.minimum_measures = 1\n{side}.minimum_denominator = 20\n'
         for side in ("long_stay", "short_stay")
     )
-    rest = 'total = "rescaled_together"\nround_scores = true\nblend_small_denominators = true\nwithout_state_average = "drop"\n'
+    rest = 'total = "rescaled_together"\nround_scores = true\n'
+    rest += 'blend_small_denominators = true\nwithout_state_average = "drop"\n'
     (tmp_path / "mine.toml").write_text(f"[[qm_method]]\n{DATING.replace('2026-03', '2019-05')}{sides}{rest}")
     with pytest.raises(RuleError, match=r"gap: no \[\[qm_points.ls_falls\]\] rule covers 2019-05"):
         load_rules(tmp_path)

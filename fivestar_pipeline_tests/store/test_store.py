@@ -26,7 +26,10 @@ KILLED = """
 import itertools, os, signal, sys
 from fivestar_pipeline_tests.building import build_month, workspace_at
 renames = itertools.count(1)
-sys.addaudithook(lambda event, _: event == "os.rename" and next(renames) == int(sys.argv[3]) and os.kill(os.getpid(), signal.SIGKILL))
+def on_event(event, _):
+    if event == "os.rename" and next(renames) == int(sys.argv[3]):
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(on_event)
 build_month(workspace_at(sys.argv[1]), sys.argv[2])
 print(next(renames) - 1)
 """
@@ -102,7 +105,8 @@ def test_two_commands_at_once_leave_one_whole_release_and_a_reader_sees_no_mix(s
 
 
 def test_a_write_that_the_system_refuses_loses_nothing(store, stores, re_release):
-    limited = "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)); import fivestar_pipeline.__main__"
+    limited = "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))"
+    limited += "; import fivestar_pipeline.__main__"
     run = subprocess.run(
         [sys.executable, "-c", limited, "run", "--data-dir", store, "--source", re_release],
         capture_output=True,

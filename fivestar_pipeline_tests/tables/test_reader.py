@@ -223,7 +223,8 @@ def test_a_file_that_is_not_whole_is_refused(tmp_path, content, message):
 
 
 def test_a_column_is_required_from_the_month_that_cms_added_it(tmp_path):
-    content = "ccn,survey_date,tag,scope_severity,status,standard,complaint,infection_control\n015009,2020-01-02,0880,D,,Y,N,N\n"
+    content = "ccn,survey_date,tag,scope_severity,status,standard,complaint,infection_control\n"
+    content += "015009,2020-01-02,0880,D,,Y,N,N\n"
     assert read(tmp_path, content, "c.csv", CITATIONS, "2022-12").rows.height == 1
     with pytest.raises(InputError, match='no column "Citation under IDR"'):
         read(tmp_path, content, "c.csv", CITATIONS, "2023-01")
