@@ -8,6 +8,7 @@ import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.orchestration.instance import instance_home
+from fivestar_pipeline.orchestration.quick_sqlite import kept_connections
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.files import LocalFiles
 
@@ -33,15 +34,17 @@ def run_job(settings: Settings, job_name: str, partition: str) -> bool:
         # The UI shows a run's config, so what the environment gives, secrets among it, stays out.
         inherited = Settings.from_environment().values
         overrides = {name: value for name, value in settings.values.items() if inherited.get(name) != value}
-        result = job.execute_in_process(
-            run_config={
-                "resources": {"fivestar": {"config": {"settings": overrides}}},
-                "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
-            },
-            instance=_instance(instance_home(settings)),
-            partition_key=partition,
-            raise_on_error=False,
-        )
+        instance = _instance(instance_home(settings))
+        with kept_connections(instance):
+            result = job.execute_in_process(
+                run_config={
+                    "resources": {"fivestar": {"config": {"settings": overrides}}},
+                    "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
+                },
+                instance=instance,
+                partition_key=partition,
+                raise_on_error=False,
+            )
     for event in result.get_step_failure_events():
         failure = event.step_failure_data
         if failure.user_failure_data:
