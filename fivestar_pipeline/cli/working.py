@@ -1,7 +1,73 @@
-"""`fivestar working`."""
+"""`fivestar explain`, `what-if` and `report`: the working, for people."""
 
-from fivestar_pipeline.cli.arguments import Commands
+import argparse
+import json
+from pathlib import Path
+
+from fivestar_pipeline.cli.arguments import Commands, command, month_type, reading_workspace
+from fivestar_pipeline.cli.output import plain
 
 
 def register(commands: Commands) -> None:
-    pass
+    explain = command(commands, "explain", "Show the working behind one home's stars, beside CMS's.", _explain)
+    what_if = command(
+        commands, "what-if", "Change something about one home, and see every star before and after.", _what_if
+    )
+    report = command(commands, "report", "Write the HTML report of a month.", _report)
+    for parser in (explain, what_if):
+        parser.add_argument("home", nargs="+", metavar="HOME", help="a CCN, or part of a name")
+        parser.add_argument("--json", action="store_true", help="print JSON")
+    for parser in (explain, what_if, report):
+        parser.add_argument("--month", type=month_type, metavar="YYYY-MM", help="the latest by default")
+    report.add_argument("--output", type=Path, metavar="FILE", help="by default reports/MONTH.html in the store")
+    changes = what_if.add_argument_group("changes, each of which may repeat")
+    for flag, kind, metavar, words in (
+        ("--set", _assignment, "MEASURE=VALUE", "such as reported_rn_hprd=0.8, rn_turnover_pct=35 or ls_falls=2.5"),
+        (
+            "--add-citation",
+            str,
+            "TAG:LETTER[:complaint][:DAY]",
+            "such as F689:G; on the newest standard survey by default",
+        ),
+        ("--remove-citation", str, "TAG[:DAY]", "such as F689, or F689:2025-03-19"),
+    ):
+        changes.add_argument(flag, type=kind, action="append", default=[], metavar=metavar, help=words)
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip().lower(), float(value.strip().removesuffix("%"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not MEASURE=NUMBER, such as ls_falls=2.5") from None
+
+
+def _explain(args: argparse.Namespace) -> None:
+    from fivestar_pipeline.cli.explanation import print_working
+    from fivestar_pipeline.pipeline.working import explain
+
+    working = explain(reading_workspace(args), " ".join(args.home), args.month)
+    if args.json:
+        print(json.dumps(working, indent=2))
+    else:
+        print_working(working)
+
+
+def _what_if(args: argparse.Namespace) -> None:
+    from fivestar_pipeline.analysis.what_if import Scenario
+    from fivestar_pipeline.cli.explanation import print_outcome
+    from fivestar_pipeline.pipeline.working import try_scenario
+
+    scenario = Scenario(dict(args.set), args.add_citation, args.remove_citation)
+    home, outcome = try_scenario(reading_workspace(args), " ".join(args.home), scenario, args.month)
+    result = {**home, "ratings": outcome.stars.to_dicts(), "notes": outcome.notes}
+    if args.json:
+        print(json.dumps(result, indent=2))
+    else:
+        print_outcome(result)
+
+
+def _report(args: argparse.Namespace) -> None:
+    from fivestar_pipeline.pipeline.report import write_report
+
+    print(plain(write_report(reading_workspace(args), args.month, args.output and args.output.expanduser())))

@@ -1,0 +1,75 @@
+"""The Python API: stored tables as polars frames, and the working for one home. See docs/exports-and-api.md.
+
+It only reads, and never imports Dagster. What goes wrong is raised as `FivestarError`.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fivestar_pipeline.analysis.what_if import Scenario
+from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.periods import parse_month, parse_quarter
+from fivestar_pipeline.pipeline import working
+from fivestar_pipeline.pipeline.selection import find_partition, select_rows
+from fivestar_pipeline.pipeline.workspace import Workspace
+from fivestar_pipeline.settings import Settings
+from fivestar_pipeline.store.records import MONTHLY, QIP, QUARTERLY
+
+__all__ = ["FivestarError", "explain", "months", "table", "what_if"]
+
+
+def months(*, data_dir: str | Path | None = None) -> list[str]:
+    """The stored months, the oldest first."""
+    return _workspace(data_dir).store.keys(MONTHLY)
+
+
+def table(
+    name: str,
+    month: str | None = None,
+    *,
+    quarter: str | None = None,
+    period: str | None = None,
+    state: str | Sequence[str] = (),
+    chain: str | None = None,
+    ccn: str | Sequence[str] = (),
+    data_dir: str | Path | None = None,
+) -> pl.DataFrame:
+    """A stored table; by default, of the latest partition that has it."""
+    store = _workspace(data_dir).store
+    keys = {MONTHLY: _month(month), QUARTERLY: quarter and parse_quarter(quarter), QIP: _month(period)}
+    return select_rows(store, find_partition(store, name, keys), name, _several(state), chain, _several(ccn))
+
+
+def explain(home: str, month: str | None = None, *, data_dir: str | Path | None = None) -> dict[str, Any]:
+    """The working for a home, given by CCN or part of its name, as `fivestar explain --json` prints it."""
+    return working.explain(_workspace(data_dir), home, _month(month))
+
+
+def what_if(
+    home: str,
+    month: str | None = None,
+    *,
+    values: Mapping[str, float] | None = None,
+    add_citations: str | Sequence[str] = (),
+    remove_citations: str | Sequence[str] = (),
+    data_dir: str | Path | None = None,
+) -> tuple[pl.DataFrame, list[str]]:
+    """Each star and score before and after a change, and notes on what held a star still."""
+    scenario = Scenario(values or {}, _several(add_citations), _several(remove_citations))
+    _, outcome = working.try_scenario(_workspace(data_dir), home, scenario, _month(month))
+    return outcome.stars, outcome.notes
+
+
+def _workspace(data_dir: str | Path | None) -> Workspace:
+    return Workspace.for_reading(Settings.from_environment(DATA_DIR=None if data_dir is None else str(data_dir)))
+
+
+def _month(text: str | None) -> str | None:
+    return None if text is None else parse_month(text)
+
+
+def _several(values: str | Sequence[str]) -> Sequence[str]:
+    return [values] if isinstance(values, str) else list(values)
