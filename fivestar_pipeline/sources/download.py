@@ -1,6 +1,5 @@
 """Fetches from CMS's site. A file is streamed, resumed and verified, and then kept in the raw store for good."""
 
-import json
 import shutil
 import time
 from collections.abc import Callable
@@ -13,9 +12,10 @@ import requests
 from fivestar_pipeline import __version__
 from fivestar_pipeline.errors import FivestarError, InputError
 from fivestar_pipeline.settings import Settings
+from fivestar_pipeline.sources.memory import recall, remember
 from fivestar_pipeline.sources.scan import Origin
-from fivestar_pipeline.sources.transfer import Refused, Setback, Transfer, check_status
-from fivestar_pipeline.store.records import digest_of, to_json
+from fivestar_pipeline.sources.transfer import Part, Refused, Setback, Transfer, check_status, fetch_part, refuse_page
+from fivestar_pipeline.store.records import digest_of
 from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables import limits
 from fivestar_pipeline.tables.containers import members
@@ -23,8 +23,8 @@ from fivestar_pipeline.tables.containers import members
 _ATTEMPTS = 4
 _LONGEST_WAIT_SECONDS = 300
 _MANUAL_WAY = (
-    "Download the files in a browser (a month's zip is at https://data.cms.gov/provider-data/archived-data/"
-    "nursing-homes), and run again with --source PATH."
+    "Download the files in a browser from data.cms.gov (each month's zip is among the archived "
+    "nursing-home data), and run again with --source PATH."
 )
 
 Result = TypeVar("Result")
@@ -75,16 +75,17 @@ class Downloader:
                 transfer = Transfer(self.session, url, name, folder, self.timeout_seconds)
                 self._persistently(url, lambda: _complete(transfer), lambda: transfer.size_bytes)
                 sha256 = self.store.raw.add(transfer.path, url)
-                self.store.files.write(f"downloads/{key}.json", to_json({"url": url, "sha256": sha256}))
+                remember(self.store, f"downloads/{key}", {"url": url, "sha256": sha256})
                 shutil.rmtree(folder, ignore_errors=True)
         return Origin(self.store.raw.path(sha256), name, url, released)
 
+    def part(self, url: str, start: int, size_bytes: int) -> Part | None:
+        """Some of a file's bytes, which are not stored. None when the server will not start there."""
+        return self._persistently(url, lambda: fetch_part(self.session, url, start, size_bytes, self.timeout_seconds))
+
     def _remembered(self, key: str) -> str | None:
-        try:
-            sha256 = str(json.loads(self.store.files.read(f"downloads/{key}.json"))["sha256"])
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return None
-        return sha256 if self.store.raw.is_intact(sha256) else None
+        sha256 = recall(self.store, f"downloads/{key}").get("sha256")
+        return sha256 if isinstance(sha256, str) and self.store.raw.is_intact(sha256) else None
 
     def _persistently(self, url: str, attempt: Callable[[], Result], progress: Callable[[], int] = lambda: 0) -> Result:
         """An attempt that got further than any before it is not counted, so a long file survives a poor line."""
@@ -125,9 +126,7 @@ def _complete(transfer: Transfer) -> None:
 def _verify(path: Path, name: str) -> None:
     """CMS gives no checksums, so an archive is tested against its own."""
     with path.open("rb") as file:
-        head = file.read(1024).removeprefix(b"\xef\xbb\xbf").lstrip()
-    if not head or head.startswith((b"<", b"{")):
-        raise Setback("it answered with a web page, not data" if head else "it answered with an empty file")
+        refuse_page(head := file.read(1024))
     if name.lower().endswith(".zip") and not head.startswith((b"PK", b"\x1f\x8b")):
         raise Setback("what it sent is not a zip")
     try:

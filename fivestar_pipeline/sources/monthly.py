@@ -1,15 +1,22 @@
 """The sources of monthly refreshes."""
 
+import time
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Protocol
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.settings import CMS, Settings
 from fivestar_pipeline.sources.months import Months, sort_into_months
+from fivestar_pipeline.sources.news import News, rated_release
 from fivestar_pipeline.sources.scan import keep, origins
-from fivestar_pipeline.store.records import MONTHLY, Release
+from fivestar_pipeline.store.raw import sha256_of
+from fivestar_pipeline.store.records import MONTHLY, Release, digest_of
 from fivestar_pipeline.store.store import Store
+
+# A file written more lately than this may be half copied.
+_AT_REST_SECONDS = 10
 
 
 class MonthlySource(Protocol):
@@ -21,6 +28,9 @@ class MonthlySource(Protocol):
 
     def why_not(self, month: str) -> str:
         """A sentence on a month that `fetch` did not find."""
+
+    def news(self) -> News:
+        """The months that are missing from the store, or that were released again."""
 
 
 def monthly_source(settings: Settings, store: Store) -> MonthlySource:
@@ -59,7 +69,40 @@ class PathSource:
         return _completed(Release(files, notes), self.store.raw.latest_release(MONTHLY, month))
 
     def why_not(self, month: str) -> str:
-        return f"The source has no refresh of {month}. It has {', '.join(self.months.listed())}."
+        listed = self.months.listed()
+        held = ", ".join(listed) if len(listed) < 8 else f"{len(listed)} months from {listed[0]} to {listed[-1]}"
+        return f"The source has no refresh of {month}. It has {held}."
+
+    def news(self) -> News:
+        ages_seconds = [time.time() - origin.path.stat().st_mtime for origin in origins(self.paths)]
+        if any(0 <= age < _AT_REST_SECONDS for age in ages_seconds):
+            return News({}, "Files are still arriving in the source.")
+        listed = self.months.listed()
+        remarks = [f"The source's latest month is {listed[-1]}."] if listed else []
+        stamps = {month: stamp for month in listed if (stamp := self._new_stamp(month))}
+        return News(stamps, " ".join([*remarks, *map(str, self.months.unplaced[:1])]))
+
+    def _new_stamp(self, month: str) -> str | None:
+        """A month that cannot be used is news too, so that a run shows its fault."""
+        try:
+            chosen = self.months.chosen(month)
+        except InputError as error:
+            return digest_of(str(error))[:16]
+        offered = {(_hash_of(file.origin.path), file.member.steps) for file in chosen}
+        rated = rated_release(self.store, month)
+        if rated and offered <= {(file.sha256, file.steps) for file in rated.files}:
+            return None
+        return digest_of(sorted(offered))[:16]
+
+
+def _hash_of(path: Path) -> str:
+    status = path.stat()
+    return _hash_of_version(path, status.st_size, status.st_mtime_ns)
+
+
+@lru_cache(maxsize=4096)
+def _hash_of_version(path: Path, size_bytes: int, modified_ns: int) -> str:
+    return sha256_of(path)
 
 
 def _completed(release: Release, earlier: Release | None) -> Release:

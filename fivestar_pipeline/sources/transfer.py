@@ -14,7 +14,7 @@ import requests
 
 from fivestar_pipeline.tables import limits
 
-_PIECE_BYTES = 64 * 1024
+_PIECE_BYTES = 16 * 1024
 # A resumed transfer asks for this much again. CMS rewrites files in place, and its ETags cannot be counted on.
 _OVERLAP_BYTES = 4096
 
@@ -43,6 +43,13 @@ def check_status(response: requests.Response) -> None:
         raise Refused(status, response.reason or "no reason was given")
 
 
+def refuse_page(head: bytes) -> None:
+    """A site in trouble may answer with a page and call it a success."""
+    text = head.removeprefix(b"\xef\xbb\xbf").lstrip()
+    if not text or text.startswith((b"<", b"{")):
+        raise Setback("it answered with a web page, not data" if text else "it answered with an empty file")
+
+
 def _seconds_asked(retry_after: str) -> float:
     if retry_after.strip().isdecimal():
         return float(retry_after)
@@ -50,6 +57,33 @@ def _seconds_asked(retry_after: str) -> float:
         return max(0, (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds())
     except (ValueError, TypeError):
         return 0
+
+
+@dataclass(frozen=True)
+class Part:
+    content: bytes
+    total_bytes: int | None
+    """The length of the whole file."""
+
+
+def fetch_part(session: requests.Session, url: str, start: int, size_bytes: int, timeout_seconds: float) -> Part | None:
+    headers = {"Accept-Encoding": "identity", "Range": f"bytes={start}-{start + size_bytes - 1}"}
+    with session.get(url, headers=headers, stream=True, timeout=timeout_seconds) as response:
+        if response.status_code == 416:
+            return None
+        check_status(response)
+        first, total_bytes = _extent(response)
+        if first != start:
+            return None
+        content = b""
+        for piece in response.iter_content(size_bytes):
+            if len(content := content + piece) >= size_bytes:
+                break
+    if not start:
+        refuse_page(content)
+    if total_bytes is not None and len(content) < min(size_bytes, total_bytes - start):
+        raise Setback("the connection broke before the end")
+    return Part(content[:size_bytes], total_bytes)
 
 
 @dataclass

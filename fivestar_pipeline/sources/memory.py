@@ -1,0 +1,21 @@
+"""What a source has learnt, kept in the store. A lost or damaged record only means learning it again."""
+
+import json
+from typing import Any
+
+from fivestar_pipeline.store.records import to_json
+from fivestar_pipeline.store.store import Store
+
+
+def recall(store: Store, name: str) -> dict[str, Any]:
+    try:
+        record = json.loads(store.files.read(f"catalog/{name}.json"))
+    except (FileNotFoundError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def remember(store: Store, name: str, record: dict[str, Any]) -> None:
+    if record != recall(store, name):
+        with store.writing():
+            store.files.write(f"catalog/{name}.json", to_json(record))
