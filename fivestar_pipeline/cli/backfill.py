@@ -1,7 +1,87 @@
-"""`fivestar backfill`."""
+"""`fivestar backfill`: every refresh that the source has in a range of months."""
 
-from fivestar_pipeline.cli.arguments import Commands
+import argparse
+import sys
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from fivestar_pipeline.cli.arguments import Commands, add_source, command, month_type, settings_of
+from fivestar_pipeline.cli.output import note_if_fictional, plain, print_table, warn
+from fivestar_pipeline.cli.quarters import backfill_quarters
+from fivestar_pipeline.errors import FivestarError, StoreError
+from fivestar_pipeline.periods import months_between
+from fivestar_pipeline.settings import CMS
+
+if TYPE_CHECKING:
+    from fivestar_pipeline.pipeline.workspace import Workspace
+    from fivestar_pipeline.sources.monthly import MonthlySource
+
+FAILED = "failed"
+
+Row = tuple[str, str, str]
+"""A month or a quarter, what happened to it, and the detail."""
 
 
 def register(commands: Commands) -> None:
-    pass
+    summary = "Rate every refresh in a range of months. Run it again to resume."
+    parser = command(commands, "backfill", summary, _backfill)
+    parser.add_argument(
+        "--from", dest="first", type=month_type, required=True, metavar="YYYY-MM", help="the first month"
+    )
+    parser.add_argument("--to", dest="last", type=month_type, required=True, metavar="YYYY-MM", help="the last month")
+    add_source(parser)
+
+
+def _backfill(args: argparse.Namespace) -> int:
+    from fivestar_pipeline.pipeline.workspace import Workspace
+    from fivestar_pipeline.sources.monthly import monthly_source
+    from fivestar_pipeline.sources.scan import origins
+
+    if args.first > args.last:
+        raise FivestarError(f"--from {args.first} is after --to {args.last}. Swap them.")
+    workspace = Workspace(settings := settings_of(args))
+    # A wrong path or rule file is said once, and not for each month.
+    workspace.book.in_force(args.first)
+    if settings.sources != [CMS]:
+        origins(settings.sources)
+    source = monthly_source(settings, workspace.store)
+    rows = list(backfill_quarters(settings, args.first, args.last))
+    months = months_between(args.first, args.last)
+    # A month may be rated again by the run of the one before it, and then look unchanged in its own turn.
+    versions = {month: _version(workspace, month) for month in months}
+    try:
+        for month in months:
+            rows.append(row := _month(workspace, source, month, versions[month]))
+            print(f"{month}: {row[1]}", file=sys.stderr)
+    finally:
+        note_if_fictional(workspace.store.fictional)
+        print_table(["period", "outcome", "detail"], rows)
+    outcomes = Counter(outcome for _, outcome, _ in rows)
+    print(f"\n{', '.join(f'{count} {plain(outcome)}' for outcome, count in outcomes.items())}.")
+    if failed := [key for key, outcome, _ in rows if outcome == FAILED]:
+        raise FivestarError(f"{', '.join(failed)} failed; the table says why. Running again redoes only what is left.")
+    return 0
+
+
+def _version(workspace: "Workspace", month: str) -> str | None:
+    from fivestar_pipeline.store.records import MONTHLY
+
+    try:
+        return workspace.store.require(MONTHLY, month).manifest.version
+    except StoreError:
+        return None
+
+
+def _month(workspace: "Workspace", source: "MonthlySource", month: str, earlier_version: str | None) -> Row:
+    from fivestar_pipeline.cli.months import run_month
+
+    try:
+        if (done := run_month(workspace, source, month)) is None:
+            return month, "no release", source.why_not(month)
+        manifest = done.stored.manifest
+        rated = manifest.version != earlier_version
+        for warning in manifest.warnings if rated else ():
+            warn(f"{month}: {warning}")
+        return month, "rated" if rated else "unchanged", f"{manifest.tables['providers']['rows']:,} homes"
+    except (FivestarError, OSError) as error:
+        return month, FAILED, str(error)

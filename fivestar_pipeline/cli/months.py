@@ -1,4 +1,4 @@
-"""Runs one month for the command line, through the same job as the UI."""
+"""Runs one month for the command line, through the same assets as the UI."""
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.pipeline.month import MONTH
@@ -21,5 +21,5 @@ def run_month(workspace: Workspace, source: MonthlySource, month: str) -> Update
         pass  # The run meets the same fault, and records it where the UI shows it.
     from fivestar_pipeline.orchestration.running import run_job
 
-    run_job(workspace.settings, "monthly_refresh", month)
+    run_job(workspace.settings, "monthly_rating", month)
     return Update(workspace.store.require(MONTHLY, month), rebuilt=True)

@@ -1,9 +1,15 @@
-"""The monthly assets, and the job that runs them."""
+"""The monthly assets, and the jobs that run them."""
 
 import dagster as dg
 
+from fivestar_pipeline.orchestration.alerts import run_watch
+from fivestar_pipeline.orchestration.checks import MONTHLY_CHECKS
+from fivestar_pipeline.orchestration.downloads import DOWNLOAD_OPTIONS
+from fivestar_pipeline.orchestration.month_metadata import describe_month
+from fivestar_pipeline.orchestration.overdue import release_on_time
 from fivestar_pipeline.orchestration.partitions import MONTHS, STAFFING_QUARTER_DEPS
 from fivestar_pipeline.orchestration.stored_assets import Family, TableAsset
+from fivestar_pipeline.orchestration.triggers import triggers
 from fivestar_pipeline.pipeline.insights import INSIGHT_TABLES
 from fivestar_pipeline.pipeline.month import MONTH
 from fivestar_pipeline.pipeline.month_inputs import INPUT_TABLES
@@ -42,16 +48,43 @@ _RESULTS = [
     TableAsset(results.QM_POINTS, "quality", ["measure_values", "state_averages"]),
     TableAsset(results.QM_SCORES, "quality", ["qm_points"]),
     TableAsset(
-        results.RATING_SNAPSHOT, "ratings", ["inspection_ratings", "staffing_points", "qm_scores", "rules_used"]
+        results.RATING_SNAPSHOT,
+        "ratings",
+        ["inspection_ratings", "staffing_points", "qm_scores", "rules_used"],
+        describe=describe_month,
     ),
     TableAsset(results.COMPARISONS, "ratings", ["rating_snapshot", "published_ratings"]),
-    TableAsset(results.RECONCILIATION, "ratings", ["comparisons"]),
+    TableAsset(results.RECONCILIATION, "ratings", ["comparisons"], describe=describe_month),
     *(TableAsset(table, "analysis", deps) for table, deps in INSIGHT_TABLES.items()),
 ]
 
-MONTHLY_FAMILY = Family("rate_month", MONTH, MONTHS, RELEASE, _fetch, [*_INPUTS, *_RESULTS])
-
+MONTHLY_FAMILY = Family(
+    "rate_month",
+    MONTH,
+    MONTHS,
+    RELEASE,
+    _fetch,
+    [*_INPUTS, *_RESULTS],
+    MONTHLY_CHECKS,
+    release_options=DOWNLOAD_OPTIONS,
+)
 MONTHLY_ASSETS = MONTHLY_FAMILY.definitions()
-MONTHLY_JOB = dg.define_asset_job("monthly_refresh", MONTHLY_ASSETS, description="Fetch, rate and reconcile one month.")
 
-defs = dg.Definitions(assets=MONTHLY_ASSETS, jobs=[MONTHLY_JOB])
+_RATING = dg.AssetSelection.assets(*MONTHLY_ASSETS) - dg.AssetSelection.checks(release_on_time)
+RATING_JOB = dg.define_asset_job(
+    "monthly_rating", _RATING, description="Fetch, rate and reconcile one month. The command line runs this."
+)
+MONTHLY_JOB = dg.define_asset_job(
+    "monthly_refresh",
+    _RATING | dg.AssetSelection.groups("report"),
+    description="Fetch, rate and reconcile one month, and write its report. The schedule and the sensor run this.",
+)
+_SCHEDULE, _SENSOR = triggers(MONTHLY_JOB)
+
+defs = dg.Definitions(
+    assets=MONTHLY_ASSETS,
+    asset_checks=[release_on_time],
+    jobs=[MONTHLY_JOB, RATING_JOB],
+    schedules=[_SCHEDULE],
+    sensors=[_SENSOR, run_watch],
+)

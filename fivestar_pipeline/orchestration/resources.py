@@ -1,8 +1,12 @@
 """What the assets are given to work with."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
 import dagster as dg
 from pydantic import Field
 
+from fivestar_pipeline.orchestration.liveness import alive
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.settings import Settings
 
@@ -15,6 +19,12 @@ class Fivestar(dg.ConfigurableResource):
     settings: dict[str, str] = Field(
         default={}, description="Other FIVESTAR_* variables, by their names without the prefix."
     )
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["Fivestar"]:
+        run, instance = context.run, context.instance
+        with alive(instance, run.run_id) if run and instance and instance.is_persistent else nullcontext():
+            yield self
 
     def workspace(self) -> Workspace:
         return Workspace(

@@ -3,23 +3,35 @@
 The tables are one step because they are committed together, so that nobody sees half a partition.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError, InputError
+from fivestar_pipeline.orchestration.failures import as_failure
 from fivestar_pipeline.orchestration.resources import Fivestar
-from fivestar_pipeline.pipeline.product import Product, code_digest, settle, update
+from fivestar_pipeline.orchestration.versions import CODE_VERSION_TAG, input_tags, method_version, reader_version
+from fivestar_pipeline.pipeline.product import Product, settle, update
 from fivestar_pipeline.pipeline.workspace import Workspace
+from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import Release
 from fivestar_pipeline.tables.declaration import Table
 
 SCHEMA_CHECK = "schema"
 FICTIONAL = "FICTIONAL: made-up homes, not CMS's data"
+
+_RELEASE_COLUMNS = dg.TableSchema(
+    [
+        dg.TableColumn("table", "text", "The table that the file is read as."),
+        dg.TableColumn("file", "text", "Its name."),
+        dg.TableColumn("released", "text", "The day that the publisher gave this version, where that is known."),
+        dg.TableColumn("sha256", "text", "The hash of the stored file that is it or holds it."),
+    ]
+)
 
 Metadata = dict[str, Any]
 
@@ -63,16 +75,25 @@ class Family:
     """Arguments for the step that fetches, such as its pool and its retries."""
 
     def definitions(self) -> list[dg.AssetsDefinition]:
-        return [_release_asset(self), _table_assets(self)]
+        with warnings.catch_warnings():
+            # Checks by partition are a preview in Dagster, which an operator can do nothing about.
+            warnings.simplefilter("ignore", dg.PreviewWarning)
+            return [_release_asset(self), _table_assets(self)]
 
 
-@contextmanager
-def as_failure() -> Iterator[None]:
-    """An error that is written for the user fails the step with just those words."""
-    try:
-        yield
-    except FivestarError as error:
-        raise dg.Failure(str(error), allow_retries=getattr(error, "may_pass", False)) from None
+def passed_over(context: dg.AssetExecutionContext, reason: str) -> Iterator[dg.MaterializeResult]:
+    """For a step with nothing to build. A backfill calls a partition failed unless it gets a materialization."""
+    context.log.info(reason)
+    if _in_backfill(context):
+        # In the graph's order, or Dagster would take a table for older than its inputs.
+        for key in context.job_def.asset_layer.asset_graph.toposorted_asset_keys:
+            if key in context.selected_asset_keys:
+                metadata = {"passed_over": reason}
+                yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion("none"))
+
+
+def _in_backfill(context: dg.AssetExecutionContext) -> bool:
+    return "dagster/backfill" in context.run.tags
 
 
 def _release_asset(family: Family) -> dg.AssetsDefinition:
@@ -81,25 +102,51 @@ def _release_asset(family: Family) -> dg.AssetsDefinition:
         group_name="sources",
         description="The source's files for this partition, kept by their hashes. Passed over when it has none.",
         partitions_def=family.partitions,
+        metadata={"dagster/column_schema": _RELEASE_COLUMNS},
+        code_version="1",
         output_required=False,
         **family.release_options,
     )
     def release_asset(context: dg.AssetExecutionContext, fivestar: Fivestar) -> Iterator[dg.MaterializeResult]:
-        with as_failure():
+        key, cadence = context.partition_key, family.product.cadence
+        # Someone is waiting at the command line, so only the daemon's runs sit out an outage.
+        with as_failure(may_retry=context.run.remote_job_origin is not None):
             workspace = fivestar.workspace()
-            release = family.fetch(workspace, context.partition_key)
+            release = _fetch(context, workspace, family)
             if isinstance(release, str):
-                context.log.info(release)
-                return
+                if not (_in_backfill(context) and (kept := workspace.store.raw.latest_release(cadence, key))):
+                    yield from passed_over(context, release)
+                    return
+                context.log.info(f"{release} The release that is stored stands.")
+                release = kept
             with workspace.store.writing():
-                workspace.store.raw.record_release(family.product.cadence, context.partition_key, release)
-        files = {file.table: f"{file.name} (in {file.sha256[:12]})" for file in release.files}
+                workspace.store.raw.record_release(cadence, key, release)
+        records = [
+            dg.TableRecord({"table": file.table, "file": file.name, "released": file.released, "sha256": file.sha256})
+            for file in release.files
+        ]
+        files = dg.MetadataValue.table(records, _RELEASE_COLUMNS)
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(release.digest[:16]),
-            metadata={**_label(workspace), "dagster/row_count": len(release.files), "files": files},
+            metadata={**_label(workspace), "dagster/row_count": len(records), "files": files},
         )
 
     return release_asset
+
+
+def _fetch(context: dg.AssetExecutionContext, workspace: Workspace, family: Family) -> Release | str:
+    try:
+        return family.fetch(workspace, context.partition_key)
+    except InputError as error:
+        # A file that lacks a key column is refused before the step that has its check.
+        for asset in family.assets:
+            if asset.read_from and asset.read_from == error.table:
+                _report_check(context, context.partition_key, _schema_result(asset, False, str(error)))
+        raise
+    except FivestarError:
+        raise
+    except Exception as error:
+        raise dg.Failure(f"{type(error).__name__}: {error}", allow_retries=False) from error
 
 
 def _table_assets(family: Family) -> dg.AssetsDefinition:
@@ -120,10 +167,11 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
         )
         for check in family.checks
     ]
+    loaded_method = method_version(Settings.from_environment())
 
     @dg.multi_asset(
         name=family.name,
-        specs=[_spec(asset, family) for asset in family.assets],
+        specs=[_spec(asset, family, loaded_method) for asset in family.assets],
         check_specs=schema_checks + other_checks,
         can_subset=True,
     )
@@ -133,8 +181,9 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
         with as_failure():
             workspace = fivestar.workspace()
             if (release := workspace.store.raw.latest_release(cadence, key)) is None:
-                context.log.info(f"No release of {key} is stored, so there is nothing to build.")
+                yield from passed_over(context, f"No release of {key} is stored, so there is nothing to build.")
                 return
+            method = method_version(workspace.settings)
             try:
                 done = update(workspace, family.product, key, release)
             except InputError as error:
@@ -149,9 +198,9 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
             for asset in family.assets:
                 # A partition is built whole, so the tables that were not asked for are reported too.
                 if dg.AssetKey(asset.table.name) in context.selected_asset_keys:
-                    yield dg.MaterializeResult(asset_key=asset.table.name, **_result(workspace, asset, stored))
+                    yield _result(workspace, asset, stored, method)
                 elif done.rebuilt:
-                    context.log_event(_materialization(workspace, asset, stored))
+                    _report_table(context, asset, key, _result(workspace, asset, stored, method))
             for asset in read:
                 if (asset.table.name, SCHEMA_CHECK) in wanted_checks:
                     file = release.file(asset.read_from or "")
@@ -161,21 +210,25 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
             for check in family.checks:
                 if (check.asset, check.name) in wanted_checks:
                     yield _check_result(check, workspace, stored)
-            _refresh_neighbours(context, workspace, family)
+                elif done.rebuilt:
+                    _report_check(context, key, _check_result(check, workspace, stored))
+            _refresh_neighbours(context, workspace, family, method)
 
     return table_assets
 
 
-def _refresh_neighbours(context: dg.AssetExecutionContext, workspace: Workspace, family: Family) -> None:
+def _refresh_neighbours(context: dg.AssetExecutionContext, workspace: Workspace, family: Family, method: str) -> None:
     for each in (family, *family.feeds):
         for stored in settle(workspace, each.product):
             context.log.info(f"{stored.key} was rated again, because it leans on {context.partition_key}.")
             for asset in each.assets:
                 if not asset.read_from:
-                    context.log_event(_materialization(workspace, asset, stored))
+                    _report_table(context, asset, stored.key, _result(workspace, asset, stored, method))
+            for check in each.checks:
+                _report_check(context, stored.key, _check_result(check, workspace, stored))
 
 
-def _spec(asset: TableAsset, family: Family) -> dg.AssetSpec:
+def _spec(asset: TableAsset, family: Family, method: str) -> dg.AssetSpec:
     columns = [dg.TableColumn(column.name, column.kind.name, column.description) for column in asset.table.columns]
     return dg.AssetSpec(
         asset.table.name,
@@ -183,7 +236,7 @@ def _spec(asset: TableAsset, family: Family) -> dg.AssetSpec:
         description=asset.table.description,
         group_name=asset.group,
         partitions_def=family.partitions,
-        code_version=code_digest("tables", "scoring", "analysis", "qip")[:16],
+        code_version=reader_version() if asset.read_from else method,
         metadata={"dagster/column_schema": dg.TableSchema(columns)},
         kinds={"polars", "parquet"},
         skippable=True,
@@ -194,7 +247,7 @@ def _label(workspace: Workspace) -> Metadata:
     return {"data": FICTIONAL} if workspace.store.fictional else {}
 
 
-def _result(workspace: Workspace, asset: TableAsset, stored: Stored) -> dict[str, Any]:
+def _result(workspace: Workspace, asset: TableAsset, stored: Stored, method: str) -> dg.MaterializeResult:
     store, name = workspace.store, asset.table.name
     metadata = {
         **_label(workspace),
@@ -202,13 +255,37 @@ def _result(workspace: Workspace, asset: TableAsset, stored: Stored) -> dict[str
         "path": f"{store.files.location}/{store.view(stored.cadence, stored.key)}/{name}.parquet",
         **(asset.describe(stored) if asset.describe else {}),
     }
-    return {"metadata": metadata, "data_version": dg.DataVersion(stored.digest(name)[:16])}
+    # The run's own rules, which a command's --rules-dir can make other than those that the definitions saw.
+    tags = {CODE_VERSION_TAG: reader_version() if asset.read_from else method}
+    version = dg.DataVersion(stored.digest(name)[:16])
+    return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version, tags=tags)
 
 
-def _materialization(workspace: Workspace, asset: TableAsset, stored: Stored) -> dg.AssetMaterialization:
-    result = _result(workspace, asset, stored)
-    tags = {"dagster/data_version": result["data_version"].value}
-    return dg.AssetMaterialization(asset.table.name, metadata=result["metadata"], partition=stored.key, tags=tags)
+def _report_table(context: dg.AssetExecutionContext, asset: TableAsset, key: str, result: dg.MaterializeResult) -> None:
+    """For a table that the run built without being asked."""
+    assert result.data_version
+    parents = [dg.AssetKey(dep) if isinstance(dep, str) else dep.asset_key for dep in asset.deps]
+    tags = {
+        **(result.tags or {}),
+        **input_tags(context.instance, parents),
+        "dagster/data_version": result.data_version.value,
+    }
+    context.log_event(dg.AssetMaterialization(asset.table.name, metadata=result.metadata, partition=key, tags=tags))
+
+
+def _report_check(context: dg.AssetExecutionContext, key: str, result: dg.AssetCheckResult) -> None:
+    assert result.asset_key and result.check_name
+    context.log_event(
+        dg.AssetCheckEvaluation(
+            result.asset_key,
+            result.check_name,
+            result.passed,
+            result.metadata,
+            severity=result.severity,
+            description=result.description,
+            partition=key,
+        )
+    )
 
 
 def _schema_result(asset: TableAsset, passed: bool, description: str) -> dg.AssetCheckResult:

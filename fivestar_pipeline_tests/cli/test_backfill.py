@@ -1,0 +1,60 @@
+import pytest
+
+from fivestar_pipeline.store.records import MONTHLY
+from fivestar_pipeline_tests.building import build_month, workspace_at
+from fivestar_pipeline_tests.releases import release, with_bad_severity, write_folder
+from fivestar_pipeline_tests.stand_in import StandIn
+
+
+@pytest.fixture
+def site(monkeypatch):
+    with StandIn() as site:
+        monkeypatch.setenv("FIVESTAR_CMS_URL", site.url)
+        monkeypatch.setenv("FIVESTAR_DOWNLOAD_BACKOFF_SECONDS", "0")
+        monkeypatch.setattr("fivestar_pipeline.cli.backfill.backfill_quarters", lambda *_: [])
+        yield site
+
+
+def outcomes(result):
+    rows = [line.split("  ") for line in result.out.splitlines() if line.startswith("20")]
+    return {row[0]: next(cell.strip() for cell in row[1:] if cell.strip()) for row in rows}
+
+
+def test_a_bad_month_stops_nothing_and_a_second_backfill_finishes_the_work(site, fivestar, workspace, tmp_path):
+    site.archive(with_bad_severity(release("2026-02")), "2026-02-25")
+    site.publish(release("2026-04"), "2026-04-29")
+    first = fivestar("backfill", "--from", "2026-02", "--to", "2026-04")
+    assert (first.code, outcomes(first)) == (1, {"2026-02": "failed", "2026-03": "no release", "2026-04": "rated"})
+    assert "NH_HealthCitations_Feb2026.csv" in first.out
+
+    site.archive(release("2026-02"), "2026-03-06")
+    site.requests.clear()
+    second = fivestar("backfill", "--from", "2026-02", "--to", "2026-04")
+    assert (second.code, outcomes(second)) == (0, {"2026-02": "rated", "2026-03": "no release", "2026-04": "rated"})
+    assert site.fetched_whole() == ["nursing-homes_2026-03-06.zip"]
+    assert fivestar("backfill", "--from", "2026-02", "--to", "2026-04").out.endswith("2 unchanged, 1 no release.\n")
+
+    in_order = workspace_at(tmp_path / "in order")
+    for month in ("2026-02", "2026-04"):
+        expected = build_month(in_order, write_folder(tmp_path / month, release(month)))
+    assert workspace.store.require(MONTHLY, "2026-04").manifest.tables == expected.manifest.tables
+
+
+def test_the_quarters_come_first_and_a_failed_one_fails_the_command(site, fivestar, monkeypatch):
+    def quarters(settings, first, last):
+        return [("2025Q3", "failed", f"for {first} to {last}")]
+
+    monkeypatch.setattr("fivestar_pipeline.cli.backfill.backfill_quarters", quarters)
+    result = fivestar("backfill", "--from", "2026-01", "--to", "2026-01")
+    assert (result.code, list(outcomes(result).items())) == (1, [("2025Q3", "failed"), ("2026-01", "no release")])
+    assert "for 2026-01 to 2026-01" in result.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["--to", "2025-12"], "is after --to"), (["--to", "2026-02", "--source", "/no/such"], "no such file or folder")],
+)
+def test_a_wrong_request_is_refused_before_any_month(fivestar, arguments, message):
+    result = fivestar("backfill", "--from", "2026-01", *arguments)
+    assert (result.code, result.out) == (1, "")
+    assert message in result.err
