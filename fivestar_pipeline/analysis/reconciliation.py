@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.rules.staffing import TURNOVER_MEASURES
 from fivestar_pipeline.scoring.overall import overall_stars
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.refresh import CARRIED, RECORDS, Refresh
 from fivestar_pipeline.scoring.snapshot import BASIS_OF, DOMAINS
+from fivestar_pipeline.scoring.staffing_records import recorded_hours, recorded_turnover
 from fivestar_pipeline.tables.provider_file import CYCLES, HOURS
 from fivestar_pipeline.tables.refresh_files import CUT_POINT_COLUMNS
 from fivestar_pipeline.tables.results import COMPARISONS, RECONCILIATION
@@ -21,7 +23,9 @@ STAGES = {
     "cut_points": "inspection",
     "abuse_icon": "inspection",
     "inspection_stars": "inspection",
+    "reported_hours": "staffing",
     "adjusted_hours": "staffing",
+    "turnover": "staffing",
     "rn_staffing_stars": "staffing",
     "staffing_stars": "staffing",
     "long_stay_stars": "qm",
@@ -33,6 +37,9 @@ STAGES = {
 
 # Half of the last place that CMS rounds scores and hours to before it rates them.
 TOLERANCE = 0.0005
+# Reported hours are published to five places, and may round either way. Turnover is published to one.
+_REPORTED_TOLERANCE = 0.000015
+_TURNOVER_TOLERANCE = 0.05 + TOLERANCE
 
 OURS, CMS, OUTCOME = pl.col("ours"), pl.col("cms"), pl.col("outcome")
 
@@ -66,6 +73,7 @@ def comparisons(refresh: Refresh, ratings: Ratings, published_ratings: pl.DataFr
     )
     homes = ratings.rating_snapshot.join(cms, on="ccn", how="left", maintain_order="left")
     parts = [*_inspection(homes, ratings), *_hours(homes, ratings), *_stars(homes, ratings, rules)]
+    parts += _records(refresh, rules)
     order = pl.col("stage").cast(pl.Enum(list(STAGES)))
     return COMPARISONS.conform(pl.concat(parts).sort(order, maintain_order=True))
 
@@ -101,6 +109,21 @@ def _hours(homes: pl.DataFrame, ratings: Ratings) -> Iterator[pl.LazyFrame]:
         # CMS withholds the adjusted hours of a home that it does not rate.
         shown = rows.filter(pl.col(f"cms_{name}").is_not_null())
         yield compare("adjusted_hours", shown, pl.col(name), pl.col(f"cms_{name}"), computed, staff)
+
+
+def _records(refresh: Refresh, rules: Rules) -> Iterator[pl.LazyFrame]:
+    """The stages that exist only once a quarter is stored. A home that its records lack is carried."""
+    computed = pl.col("from_records")
+    if refresh.staffing_levels is not None:
+        rows = refresh.providers.join(recorded_hours(refresh, rules), on="ccn", how="left", maintain_order="left")
+        for staff in HOURS:
+            ours, cms = pl.col(f"own_{staff}_hprd"), pl.col(f"reported_{staff}_hprd")
+            yield compare("reported_hours", rows, ours, cms, computed, staff, _REPORTED_TOLERANCE)
+    if refresh.measured_turnover is not None:
+        measured = recorded_turnover(refresh.measured_turnover, rules).with_columns(from_records=True)
+        rows = refresh.providers.join(measured, on="ccn", how="left", suffix="_own", maintain_order="left")
+        for name in TURNOVER_MEASURES:
+            yield compare("turnover", rows, pl.col(f"{name}_own"), pl.col(name), computed, name, _TURNOVER_TOLERANCE)
 
 
 def _stars(homes: pl.DataFrame, ratings: Ratings, rules: Rules) -> Iterator[pl.LazyFrame]:

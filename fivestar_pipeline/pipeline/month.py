@@ -11,7 +11,7 @@ from fivestar_pipeline.pipeline.coverage import coverage_warnings
 from fivestar_pipeline.pipeline.insights import insights
 from fivestar_pipeline.pipeline.month_inputs import INPUT_TABLES, MonthInputs, read_month
 from fivestar_pipeline.pipeline.product import Built, Product, code_digest
-from fivestar_pipeline.pipeline.quarter_link import QuarterLink, link_quarter, quarter_leans
+from fivestar_pipeline.pipeline.quarter_link import OWN_TURNOVER, QuarterLink, link_quarter, quarter_leans
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.scoring.measures import measure_values
 from fivestar_pipeline.scoring.ratings import Ratings, rate
@@ -48,8 +48,10 @@ def _refresh(
         absent_provider_columns=frozenset(facts["absent_provider_columns"]),
         previous_month=previous.key if previous else None,
         previous_inspection_ratings=previous.table("inspection_ratings") if previous else INSPECTION_RATINGS.empty(),
-        staffing_levels=link.staffing_levels,
-        turnover=link.turnover,
+        staffing_levels=link.tables.get("staffing_levels"),
+        case_mix=link.tables.get("case_mix"),
+        turnover=link.tables.get("turnover") if facts.get("own_turnover") else None,
+        measured_turnover=link.tables.get("turnover"),
     )
 
 
@@ -67,6 +69,7 @@ def _build(workspace: Workspace, month: str, release: Release, earlier: Stored |
         "absent_provider_columns": inputs.absent_provider_columns,
         "repairs": inputs.repairs,
         "quarter": link.facts,
+        "own_turnover": workspace.settings.flag(OWN_TURNOVER),
     }
     refresh = _refresh(month, tables, facts, previous, link)
     ratings = rate(refresh, rules, tables["published_ratings"])
@@ -79,6 +82,7 @@ def _build(workspace: Workspace, month: str, release: Release, earlier: Stored |
         **insights(refresh, rules, ratings, compared, previous),
     }
     warnings = [*inputs.repairs, *_tables_lost(earlier, release), *coverage_warnings(tables, ratings, rules)]
+    warnings += link.warnings
     unchanged = dict.fromkeys(inputs.tables, parsed) if parsed else {}
     return Built({**tables, **unchanged}, {**_month_leans(previous), **link.leans_on}, warnings, facts)
 
@@ -113,7 +117,8 @@ def _leans_on(workspace: Workspace, stored: Stored) -> dict[str, str]:
 
 
 def _made_with(workspace: Workspace, month: str) -> dict[str, str]:
-    return {"rules": workspace.book.in_force(month).digest}
+    own_turnover = {"turnover": "own"} if workspace.settings.flag(OWN_TURNOVER) else {}
+    return {"rules": workspace.book.in_force(month).digest, **own_turnover}
 
 
 MONTH = Product(MONTHLY, _build, _made_with, _leans_on)

@@ -32,5 +32,9 @@ class Refresh:
     previous_inspection_ratings: pl.DataFrame = field(default_factory=INSPECTION_RATINGS.empty)
     staffing_levels: pl.DataFrame | None = None
     """Those of the quarter that this refresh names, when it is stored."""
+    case_mix: pl.DataFrame | None = None
+    """That quarter's, when the operator gave assessments."""
     turnover: pl.DataFrame | None = None
     """Our own turnover measures, when the operator lets them feed the stars."""
+    measured_turnover: pl.DataFrame | None = None
+    """The same whether or not they do, to be reconciled with CMS's."""

@@ -42,7 +42,8 @@ def staffing_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
 
 def _is_absent(homes: pl.DataFrame, levels: tuple[str, ...], turnover: tuple[str, ...]) -> bool:
     """A measure that no home has, with no footnote to say why, is not in the file."""
-    return any(homes[name].count() == 0 for name in levels) or any(
+    excluded_by_records = homes["own_excluded"].all()
+    return any(homes[name].count() == 0 and not excluded_by_records for name in levels) or any(
         homes[name].count() + homes[f"{name}_footnote"].count() == 0 for name in turnover
     )
 

@@ -5,14 +5,16 @@ import polars as pl
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.staffing import TURNOVER_MEASURES, MissingTurnover, StaffingAdjustment, StaffingExceptions
 from fivestar_pipeline.scoring.extracts import is_part_of_nation
-from fivestar_pipeline.scoring.refresh import PUBLISHED, Refresh
+from fivestar_pipeline.scoring.refresh import PUBLISHED, RECORDS, Refresh
 from fivestar_pipeline.scoring.scales import first_reason
+from fivestar_pipeline.scoring.staffing_records import with_records
 from fivestar_pipeline.tables.kinds import has_footnote
 from fivestar_pipeline.tables.provider_file import HOURS
 
+_NO_RN_FOOTNOTE = 24
 _DOWNGRADES = {
     23: "no staffing data was submitted",
-    24: "too many days without an RN",
+    _NO_RN_FOOTNOTE: "too many days without an RN",
     25: "the staffing data failed an audit",
 }
 _ANY_DOWNGRADE = "no staffing data, too many days without an RN, or a failed audit"
@@ -26,12 +28,18 @@ def staffing_measures(refresh: Refresh, rules: Rules) -> pl.DataFrame:
     )
     homes = refresh.providers.join(published, on="ccn", how="left")
     national = {staff: national_hours(homes, refresh.state_averages, staff, rule) for staff in HOURS}
+    homes, is_national = with_records(homes, refresh, rules)
+    if is_national:
+        national |= _own_national_hours(homes, rule)
     invalid = rules[MissingTurnover].minimum_points_footnotes
+    # CMS's adjusted hours stand in where the case mix is missing, and then the records have decided nothing.
+    rests_on_records = pl.col("from_records") & pl.col("adjustment").ne_missing("published")
+    homes = homes.with_columns(pl.when(~pl.col("own_excluded")).then(f"cms_{staff}") for staff in HOURS)
     return _adjusted(homes, national).with_columns(
         *(has_footnote(f"{name}_footnote", invalid).alias(f"{name}_is_invalid") for name in TURNOVER_MEASURES),
-        basis=pl.lit(PUBLISHED),
+        basis=pl.when(rests_on_records).then(pl.lit(RECORDS)).otherwise(pl.lit(PUBLISHED)),
         downgrade=_downgrade(rules[StaffingExceptions]),
-        excluded=_excluded(rule),
+        excluded=pl.when("from_records").then("own_excluded").otherwise(_excluded(rule)),
     )
 
 
@@ -49,6 +57,11 @@ def national_hours(
         return implied, "implied"
     valid = homes.filter(~_excluded(rule))
     return None if is_part_of_nation(homes["state"]) else valid.select(pl.mean(column)).item(), "mean"
+
+
+def _own_national_hours(homes: pl.DataFrame, rule: StaffingAdjustment) -> dict[str, tuple[float | None, str]]:
+    valid = homes.filter(pl.col("reported_total_hprd").is_not_null())
+    return {staff: (valid.select(pl.mean(f"{rule.national_average}_{staff}_hprd")).item(), "mean") for staff in HOURS}
 
 
 def _adjusted(homes: pl.DataFrame, national: dict[str, tuple[float | None, str]]) -> pl.DataFrame:
@@ -80,8 +93,15 @@ def _excluded(rule: StaffingAdjustment) -> pl.Expr:
 
 
 def _downgrade(rule: StaffingExceptions) -> pl.Expr:
-    marked = [
-        (has_footnote(column, (code,)), _DOWNGRADES.get(code, _ANY_DOWNGRADE))
+    """The records count days without an RN. They show no audit or missed deadline, so those footnotes stay inputs."""
+    by_cms = ~pl.col("from_records")
+    counted = (
+        [(pl.col("days_without_rn") >= rule.days_without_rn, _DOWNGRADES[_NO_RN_FOOTNOTE])]
+        if rule.days_without_rn
+        else []
+    )
+    marked = counted + [
+        (has_footnote(column, (code,)) & (by_cms | (code != _NO_RN_FOOTNOTE)), _DOWNGRADES.get(code, _ANY_DOWNGRADE))
         for column in ("staffing_footnote", "reported_staffing_footnote")
         for code in rule.footnotes
     ]
