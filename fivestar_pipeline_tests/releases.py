@@ -54,9 +54,12 @@ def with_bad_severity(tables):
 
 
 def without_severity(tables):
-    return edited(
-        tables, "HealthCitations", lambda rows: [{k: v for k, v in r.items() if "Severity" not in k} for r in rows]
-    )
+    """Citations without their severity or tag, which are then not recognised as citations."""
+
+    def change(rows):
+        return [{name: row[name] for name in row if "Severity" not in name and "Tag" not in name} for row in rows]
+
+    return edited(tables, "HealthCitations", change)
 
 
 def write_folder(folder, tables):

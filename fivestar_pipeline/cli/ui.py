@@ -30,4 +30,7 @@ def _ui(args: argparse.Namespace) -> None:
     # A shell script starts its children with SIGINT ignored, and Dagster would then never stop.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     arguments = ["dev", "-m", "fivestar_pipeline.definitions", "--host", args.host, "--port", str(args.port)]
-    os.execve(sys.executable, [sys.executable, "-m", "dagster", *arguments], environment)
+    # Dagster would tell the operator to use another command of its own.
+    quiet = ["-W", "ignore:Function `dev_command`"]
+    print(f"Starting the UI at http://{args.host}:{args.port}. Ctrl-C stops it.", file=sys.stderr, flush=True)
+    os.execve(sys.executable, [sys.executable, *quiet, "-m", "dagster", *arguments], environment)

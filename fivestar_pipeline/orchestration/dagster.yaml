@@ -6,3 +6,24 @@ telemetry:
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
+
+concurrency:
+  runs:
+    max_concurrent_runs: 4
+  pools:
+    # How many runs may download at once.
+    default_limit: 2
+    # Runs wait in the queue, not steps for a slot: a killed step would keep its slot, and stall the command line.
+    granularity: run
+
+# For the dead runs that the `run_watch` sensor cannot see, such as one killed as it started.
+run_monitoring:
+  enabled: true
+  start_timeout_seconds: 600
+  max_runtime_seconds: 43200
+
+# Skipped ticks are the bulk of what a quiet instance would otherwise keep.
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 7

@@ -92,6 +92,15 @@ def passed_over(context: dg.AssetExecutionContext, reason: str) -> Iterator[dg.M
                 yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion("none"))
 
 
+def _pass_over_downstream(context: dg.AssetExecutionContext) -> None:
+    """So that an asset made from these tables, such as a report, need not know of backfills."""
+    layer, key = context.job_def.asset_layer, context.partition_key
+    children = {child for parent in context.selected_asset_keys for child in layer.get(parent).child_keys}
+    for child in (children & layer.selected_asset_keys) - context.selected_asset_keys if _in_backfill(context) else ():
+        metadata = {"passed_over": f"No release of {key} is stored."}
+        context.log_event(dg.AssetMaterialization(child, metadata=metadata, partition=key))
+
+
 def _in_backfill(context: dg.AssetExecutionContext) -> bool:
     return "dagster/backfill" in context.run.tags
 
@@ -182,6 +191,7 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
             workspace = fivestar.workspace()
             if (release := workspace.store.raw.latest_release(cadence, key)) is None:
                 yield from passed_over(context, f"No release of {key} is stored, so there is nothing to build.")
+                _pass_over_downstream(context)
                 return
             method = method_version(workspace.settings)
             try:

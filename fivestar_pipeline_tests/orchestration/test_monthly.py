@@ -93,11 +93,14 @@ def test_later_months_follow_an_earlier_one_and_changes_show_as_stale(site, run,
     assert stale(instance, "2026-02") == set()
 
 
-def test_a_missing_key_column_fails_the_schema_check(site, run):
+def test_a_missing_key_column_fails_the_schema_check(site, run, instance):
     site.publish(without_severity(release("2026-04")), "2026-04-29")
     result = run("2026-04")
     assert not result.success
-    assert "Scope Severity Code" in checks(result, "2026-04")["schema"].description
+    (entry,) = instance.all_logs(result.run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+    check = entry.dagster_event.asset_check_evaluation_data
+    assert (check.check_name, check.passed, check.partition) == ("schema", False, "2026-04")
+    assert "Scope Severity Code" in check.description
 
 
 def test_a_gap_is_passed_over_and_a_backfill_says_so(run, workspace):

@@ -90,7 +90,9 @@ def test_the_schedule_and_the_sensors_are_on():
     assert [trigger.default_status.value for trigger in triggers] == ["RUNNING"] * 3
 
 
-def test_the_schedule_runs_a_new_release_unless_the_sensor_is(instance, settings):
+def test_the_schedule_runs_a_new_release_unless_the_sensor_is(settings):
+    instance = dg.DagsterInstance.from_config(str(instance_home(Settings(settings))))
+
     def evaluate():
         resources = {"fivestar": Fivestar(settings=settings)}
         context = dg.build_schedule_context(instance, resources=resources, repository_def=defs.get_repository_def())
