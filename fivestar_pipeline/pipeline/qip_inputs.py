@@ -104,7 +104,7 @@ class PeriodReader:
         window, method = self.programme.window(self.period), self.programme.method
         held: list[pl.DataFrame] = []
         for batch in read_batches(member, layout.table):
-            held.append(batch.rows)
+            held.append(demographics.dated(batch.rows))
             if len(held) > _BATCHES_HELD:
                 held = [demographics.final_assessments(pl.concat(held), window, method)]
         return demographics.resident_shares(demographics.final_assessments(pl.concat(held), window, method), window)

@@ -6,19 +6,33 @@ import polars as pl
 
 from fivestar_pipeline.qip.programme import WEEK, Method
 from fivestar_pipeline.tables.qip_files import AGE_SHARES
+from fivestar_pipeline.tables.record_files import DEATH, DISCHARGES, ENTRY
 
 SHARES = (*AGE_SHARES, "male_pct", "medicare_pct")
 
-_ENTRY, _LEFT = 1, (10, 11, 12)
+_LEFT = (*DISCHARGES, DEATH)
 _MALE = 1
 
 
+def dated(records: pl.DataFrame) -> pl.DataFrame:
+    """A record's target date is the day of its entry, its discharge or its assessment."""
+    code = pl.col("record_type")
+    target = (
+        pl.when(code == ENTRY)
+        .then("entry_date")
+        .when(code.is_in(_LEFT))
+        .then("discharge_date")
+        .otherwise("reference_date")
+    )
+    return records.with_columns(target_date=target).drop("entry_date", "discharge_date", "reference_date")
+
+
 def final_assessments(assessments: pl.DataFrame, window: list[date], method: Method) -> pl.DataFrame:
-    """Each resident's last record in the window and the days before it. It can be applied to its own results."""
+    """Each resident's last record in the window and the days before it."""
     earliest = _first_day(window) - timedelta(days=method.assessment_look_back_days)
-    code = pl.col("entry_discharge")
+    code = pl.col("record_type")
     # Within a day an entry comes first and a discharge last.
-    order_in_day = pl.when(code == _ENTRY).then(0).when(code.is_in(_LEFT)).then(2).otherwise(1)
+    order_in_day = pl.when(code == ENTRY).then(0).when(code.is_in(_LEFT)).then(2).otherwise(1)
     return (
         assessments.filter(pl.col("target_date").is_between(earliest, window[-1]))
         .sort("target_date", order_in_day, "had_medicare_stay", "medicare_end_date", "birth_date", "sex")
@@ -28,7 +42,7 @@ def final_assessments(assessments: pl.DataFrame, window: list[date], method: Met
 
 def resident_shares(final: pl.DataFrame, window: list[date]) -> pl.DataFrame:
     """The appendix's shares, of the residents who were assessed in the window or had not left before it."""
-    continuing = ~pl.col("entry_discharge").is_in(_LEFT).fill_null(False)
+    continuing = ~pl.col("record_type").is_in(_LEFT)
     present = (pl.col("target_date") >= _first_day(window)) | continuing
     born, day = pl.col("birth_date").dt, window[-1]
     before_birthday = born.month().cast(pl.Int32) * 100 + born.day() > day.month * 100 + day.day

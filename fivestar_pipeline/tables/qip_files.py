@@ -3,7 +3,6 @@
 import calendar
 import re
 from dataclasses import replace
-from datetime import date
 
 import polars as pl
 
@@ -11,6 +10,7 @@ from fivestar_pipeline.periods import month_of
 from fivestar_pipeline.tables.declaration import Column, Table
 from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE
 from fivestar_pipeline.tables.kinds import DATE, FLAG, INTEGER, NUMBER, STATE, TEXT, Kind
+from fivestar_pipeline.tables.record_files import ASSESSMENT_FILE
 from fivestar_pipeline.tables.spellings import parse_date
 
 _PERIODS = ("2020-09", "2020-10", "2020-11", "2020-12", "aggregate")
@@ -25,12 +25,8 @@ def _period(cell: str) -> str:
     return text if re.fullmatch(r"\d{4}-\d{2}", text) else month_of(parse_date(cell, day_first=False))
 
 
-def _mds_date(cell: str) -> date | None:
-    """MDS writes dashes for a stay that goes on, and ^ for an item that was skipped."""
-    return parse_date(cell, day_first=None) if cell.strip("-^") else None
-
-
 def _mds_code(cell: str) -> int | None:
+    """MDS writes a dash for what is not known, and ^ for an item that was skipped."""
     return int(cell.removesuffix(".0")) if cell.strip("-^") else None
 
 
@@ -174,17 +170,16 @@ RESIDENT_SHARES = Table(
 )
 
 _MDS_CODE = Kind("MDS code", pl.Int64(), _mds_code)
-_MDS_DATE = Kind("date", pl.Date(), _mds_date)
+_MDS_DATE = ASSESSMENT_FILE["entry_date"].kind
+# As the census reads them, so that one extract can serve both.
+_RECORD = ("ccn", "resident_id", "record_type", "entry_date", "discharge_date", "reference_date")
 RESIDENT_ASSESSMENTS = Table(
     "resident_assessments",
     "MDS 3.0 records, with the items that tell age, sex and Medicare stay. No table is stored from them.",
     (
-        HOME,
-        Column("resident_id", TEXT, "Tells one resident from another.", ("RSDNT_INTRNL_ID",), True, nullable=False),
-        Column("target_date", DATE, "The record's target date.", ("TRGT_DT",), True, nullable=False),
-        Column("entry_discharge", _MDS_CODE, "1 is an entry, 10 and 11 a discharge, 12 a death.", ("A0310F",), True),
+        *(ASSESSMENT_FILE[name] for name in _RECORD),
         Column("sex", _MDS_CODE, "1 is male and 2 female.", ("A0800",), True, minimum=1, maximum=2),
-        Column("birth_date", DATE, "The resident's date of birth.", ("A0900",), True),
+        Column("birth_date", _MDS_DATE, "The resident's date of birth.", ("A0900",), True),
         Column("had_medicare_stay", _MDS_CODE, "1 after a Medicare stay since entry.", ("A2400A",), True, maximum=1),
         Column("medicare_end_date", _MDS_DATE, "That stay's end; dashes while it goes on.", ("A2400C",), True),
     ),

@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from fivestar_pipeline.qip.demographics import SHARES, final_assessments, resident_shares, shares_in_period
+from fivestar_pipeline.qip.demographics import SHARES, dated, final_assessments, resident_shares, shares_in_period
 from fivestar_pipeline.tables.qip_files import RESIDENT_ASSESSMENTS
 
 from .building import PROGRAMME
@@ -14,9 +14,14 @@ ENTRY, DISCHARGE, TO_HOSPITAL, DEATH, OTHER = 1, 10, 11, 12, 99
 
 
 def shares(*records):
-    usual = {"ccn": "010001", "resident_id": "A", "target_date": START, "entry_discharge": OTHER, "sex": 2}
+    usual = {"ccn": "010001", "resident_id": "A", "target_date": START, "record_type": OTHER, "sex": 2}
     usual |= {"birth_date": date(1930, 1, 1), "had_medicare_stay": 0, "medicare_end_date": None}
-    rows = RESIDENT_ASSESSMENTS.conform(pl.DataFrame([{**usual, **record} for record in records]))
+    usual |= dict.fromkeys(("entry_date", "discharge_date", "reference_date"), date(2015, 1, 1))
+    records = [{**usual, **record} for record in records]
+    for record in records:
+        item = {ENTRY: "entry_date", OTHER: "reference_date"}.get(record["record_type"], "discharge_date")
+        record[item] = record["target_date"]
+    rows = dated(RESIDENT_ASSESSMENTS.conform(pl.DataFrame(records)))
     return resident_shares(final_assessments(rows, WINDOW, PROGRAMME.method), WINDOW)
 
 
@@ -39,7 +44,7 @@ def shares(*records):
     ],
 )
 def test_the_final_assessment_decides_who_is_counted(records, counted):
-    assert shares(*({"target_date": day, "entry_discharge": kind} for day, kind in records)).height == counted
+    assert shares(*({"target_date": day, "record_type": kind} for day, kind in records)).height == counted
 
 
 @pytest.mark.parametrize(("age", "younger", "older"), [(65, *SHARES[:2]), (75, *SHARES[1:3]), (85, *SHARES[2:4])])

@@ -25,7 +25,7 @@ from .building import build_period, cents, warned
 
 AUTUMN = simulate(40, seed=3, counties_per_state=2)
 CCNS = list(AUTUMN.county_of)
-MDS_HEADER = ["PROVNUM", "RSDNT_INTRNL_ID", "TRGT_DT", "A0310F", "A0800", "A0900", "A2400A", "A2400C"]
+MDS_HEADER = ["A0100B", "resident_id", "A0310F", "A1600", "A2000", "A2300", "A0800", "A0900", "A2400A", "A2400C"]
 
 
 @pytest.fixture
@@ -190,8 +190,8 @@ def test_shares_that_cannot_be_right_are_refused(october, folder, row, words):
 
 
 def test_assessments_are_read_in_batches_and_leave_no_trace(october, folder, monkeypatch):
-    rows = [[ccn, "SECRET7", "20200701", "99", 2, "19310203", 1, "--------"] for ccn in CCNS] * 8
-    rows.insert(0, [CCNS[0], "SECRET7", "20200801", "10", 2, "19310203", 0, "^"])
+    rows = [[ccn, "SECRET7", "99", "20190105", "^", "20200701", 2, "19310203", 1, "--------"] for ccn in CCNS] * 8
+    rows.insert(0, [CCNS[0], "SECRET7", "10", "20190105", "20200801", "20200801", 2, "19310203", 0, "^"])
     write_csv(folder / "mds.csv", MDS_HEADER, rows)
     monkeypatch.setattr(text, "BLOCK_BYTES", 2048)
     stored = october(folder)
@@ -203,7 +203,9 @@ def test_assessments_are_read_in_batches_and_leave_no_trace(october, folder, mon
 
 
 def test_a_faulty_assessment_is_placed_but_not_quoted(october, folder):
-    write_csv(folder / "mds.csv", MDS_HEADER, [[CCNS[0], "SECRET7", "20200901", "99", 2, "19311345", 0, ""]])
+    write_csv(
+        folder / "mds.csv", MDS_HEADER, [[CCNS[0], "SECRET7", "99", "20190105", "^", "20200901", 2, "19311345", 0, ""]]
+    )
     with pytest.raises(InputError, match=r'mds\.csv: 1 row has a "A0900" that is not a date \(first: line 2\)\.$'):
         october(folder)
 
