@@ -100,7 +100,9 @@ def quarterly_schedule(fivestar: Fivestar) -> Any:
     except (FivestarError, OSError) as error:
         return dg.SkipReason(str(error))
     config = {"resources": {"fivestar": {"config": {"settings": {"ASKED_QUARTER": held[-1]}}}}}
-    return [dg.RunRequest(partition_key=quarter, run_config=config) for quarter in (*earlier, held[-1])]
+    return [
+        dg.RunRequest(run_key=quarter, partition_key=quarter, run_config=config) for quarter in (*earlier, held[-1])
+    ]
 
 
 defs = dg.Definitions(assets=QUARTERLY_ASSETS, jobs=[QUARTERLY_JOB], schedules=[quarterly_schedule])

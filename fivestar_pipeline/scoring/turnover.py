@@ -148,7 +148,7 @@ def turnover(counts: pl.DataFrame, submissions: pl.DataFrame, window: Window, ru
         "rn": [few_nurses, (pl.col("rn_spells") < rule.minimum_rns, "too few eligible RNs")],
         "admin": [(pl.col("admin_spells") == 0, "no eligible administrator")],
     }
-    columns = {}
+    columns: dict[str, pl.Expr] = {}
     for staff, measure in MEASURES.items():
         bad, few = pl.coalesce("data_fault", first_reason(*invalid[staff])), first_reason(*too_few[staff])
         ended = pl.col(f"{staff}_spells_ended")
