@@ -19,7 +19,9 @@ def run_month(workspace: Workspace, source: MonthlySource, month: str) -> Update
             return Update(stored, rebuilt=False)
     except InputError:
         pass  # The run meets the same fault, and records it where the UI shows it.
+    from fivestar_pipeline.orchestration.interrupts import interruptible
     from fivestar_pipeline.orchestration.running import run_job
 
-    run_job(workspace.settings, "monthly_rating", month)
+    with interruptible():
+        run_job(workspace.settings, "monthly_rating", month)
     return Update(workspace.store.require(MONTHLY, month), rebuilt=True)

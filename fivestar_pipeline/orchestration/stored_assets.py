@@ -11,18 +11,32 @@ from typing import Any
 import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError, InputError
+from fivestar_pipeline.orchestration.asset_events import (
+    FICTIONAL,
+    SCHEMA_CHECK,
+    Check,
+    Metadata,
+    TableAsset,
+    check_result,
+    fictional_label,
+    in_backfill,
+    pass_over_downstream,
+    passed_over,
+    report_check,
+    report_table,
+    schema_result,
+    table_result,
+)
 from fivestar_pipeline.orchestration.failures import as_failure
 from fivestar_pipeline.orchestration.resources import Fivestar
-from fivestar_pipeline.orchestration.versions import CODE_VERSION_TAG, input_tags, method_version, reader_version
+from fivestar_pipeline.orchestration.versions import method_version, reader_version
 from fivestar_pipeline.pipeline.product import Product, settle, update
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import Release
-from fivestar_pipeline.tables.declaration import Table
 
-SCHEMA_CHECK = "schema"
-FICTIONAL = "FICTIONAL: made-up homes, not CMS's data"
+__all__ = ["FICTIONAL", "SCHEMA_CHECK", "Check", "Family", "Metadata", "TableAsset", "as_failure", "passed_over"]
 
 _RELEASE_COLUMNS = dg.TableSchema(
     [
@@ -32,29 +46,6 @@ _RELEASE_COLUMNS = dg.TableSchema(
         dg.TableColumn("sha256", "text", "The hash of the stored file that is it or holds it."),
     ]
 )
-
-Metadata = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class TableAsset:
-    table: Table
-    group: str
-    deps: Sequence[str | dg.AssetDep]
-    read_from: str | None = None
-    """For a table that is read from a file, that file's table in the release. It gets a blocking schema check."""
-    describe: Callable[[Stored], Metadata] | None = None
-    """More to show on each materialization."""
-
-
-@dataclass(frozen=True)
-class Check:
-    asset: str
-    name: str
-    description: str
-    run: Callable[[Workspace, Stored], tuple[bool, str, Metadata]]
-    """Whether it passed, a sentence on why, and figures."""
-    severity: dg.AssetCheckSeverity = dg.AssetCheckSeverity.WARN
 
 
 @dataclass(frozen=True)
@@ -81,30 +72,6 @@ class Family:
             return [_release_asset(self), _table_assets(self)]
 
 
-def passed_over(context: dg.AssetExecutionContext, reason: str) -> Iterator[dg.MaterializeResult]:
-    """For a step with nothing to build. A backfill calls a partition failed unless it gets a materialization."""
-    context.log.info(reason)
-    if _in_backfill(context):
-        # In the graph's order, or Dagster would take a table for older than its inputs.
-        for key in context.job_def.asset_layer.asset_graph.toposorted_asset_keys:
-            if key in context.selected_asset_keys:
-                metadata = {"passed_over": reason}
-                yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion("none"))
-
-
-def _pass_over_downstream(context: dg.AssetExecutionContext) -> None:
-    """So that an asset made from these tables, such as a report, need not know of backfills."""
-    layer, key = context.job_def.asset_layer, context.partition_key
-    children = {child for parent in context.selected_asset_keys for child in layer.get(parent).child_keys}
-    for child in (children & layer.selected_asset_keys) - context.selected_asset_keys if _in_backfill(context) else ():
-        metadata = {"passed_over": f"No release of {key} is stored."}
-        context.log_event(dg.AssetMaterialization(child, metadata=metadata, partition=key))
-
-
-def _in_backfill(context: dg.AssetExecutionContext) -> bool:
-    return "dagster/backfill" in context.run.tags
-
-
 def _release_asset(family: Family) -> dg.AssetsDefinition:
     @dg.asset(
         name=family.release_asset,
@@ -123,7 +90,7 @@ def _release_asset(family: Family) -> dg.AssetsDefinition:
             workspace = fivestar.workspace()
             release = _fetch(context, workspace, family)
             if isinstance(release, str):
-                if not (_in_backfill(context) and (kept := workspace.store.raw.latest_release(cadence, key))):
+                if not (in_backfill(context) and (kept := workspace.store.raw.latest_release(cadence, key))):
                     yield from passed_over(context, release)
                     return
                 context.log.info(f"{release} The release that is stored stands.")
@@ -137,7 +104,7 @@ def _release_asset(family: Family) -> dg.AssetsDefinition:
         files = dg.MetadataValue.table(records, _RELEASE_COLUMNS)
         yield dg.MaterializeResult(
             data_version=dg.DataVersion(release.digest[:16]),
-            metadata={**_label(workspace), "dagster/row_count": len(records), "files": files},
+            metadata={**fictional_label(workspace), "dagster/row_count": len(records), "files": files},
         )
 
     return release_asset
@@ -150,12 +117,13 @@ def _fetch(context: dg.AssetExecutionContext, workspace: Workspace, family: Fami
         # A file that lacks a key column is refused before the step that has its check.
         for asset in family.assets:
             if asset.read_from and asset.read_from == error.table:
-                _report_check(context, context.partition_key, _schema_result(asset, False, str(error)))
+                report_check(context, context.partition_key, schema_result(asset, False, str(error)))
         raise
     except FivestarError:
         raise
-    except Exception as error:
-        raise dg.Failure(f"{type(error).__name__}: {error}", allow_retries=False) from error
+    except (Exception, KeyboardInterrupt, dg.DagsterExecutionInterruptedError) as error:
+        # The retry policy is for outages, and would otherwise repeat a bug or undo a Ctrl-C.
+        raise dg.Failure(repr(error), allow_retries=False) from error
 
 
 def _table_assets(family: Family) -> dg.AssetsDefinition:
@@ -191,7 +159,7 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
             workspace = fivestar.workspace()
             if (release := workspace.store.raw.latest_release(cadence, key)) is None:
                 yield from passed_over(context, f"No release of {key} is stored, so there is nothing to build.")
-                _pass_over_downstream(context)
+                pass_over_downstream(context)
                 return
             method = method_version(workspace.settings)
             try:
@@ -200,7 +168,7 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
                 message = f"{error} Nothing was written for {key}."
                 for asset in read:
                     if asset.read_from == error.table and (asset.table.name, SCHEMA_CHECK) in wanted_checks:
-                        yield _schema_result(asset, passed=False, description=message)
+                        yield schema_result(asset, passed=False, description=message)
                 raise InputError(message) from None
             stored = done.stored
             for warning in stored.manifest.warnings if done.rebuilt else ():
@@ -208,20 +176,21 @@ def _table_assets(family: Family) -> dg.AssetsDefinition:
             for asset in family.assets:
                 # A partition is built whole, so the tables that were not asked for are reported too.
                 if dg.AssetKey(asset.table.name) in context.selected_asset_keys:
-                    yield _result(workspace, asset, stored, method)
+                    yield table_result(workspace, asset, stored, method)
                 elif done.rebuilt:
-                    _report_table(context, asset, key, _result(workspace, asset, stored, method))
+                    report_table(context, asset, key, table_result(workspace, asset, stored, method))
             for asset in read:
                 if (asset.table.name, SCHEMA_CHECK) in wanted_checks:
                     file = release.file(asset.read_from or "")
-                    yield _schema_result(
+                    yield schema_result(
                         asset, True, f"{file.name} is valid." if file else "The release has no such file."
                     )
             for check in family.checks:
                 if (check.asset, check.name) in wanted_checks:
-                    yield _check_result(check, workspace, stored)
+                    yield check_result(check, workspace, stored)
                 elif done.rebuilt:
-                    _report_check(context, key, _check_result(check, workspace, stored))
+                    report_check(context, key, check_result(check, workspace, stored))
+            _report_if_overtaken(context, workspace, family, stored, method)
             _refresh_neighbours(context, workspace, family, method)
 
     return table_assets
@@ -231,11 +200,27 @@ def _refresh_neighbours(context: dg.AssetExecutionContext, workspace: Workspace,
     for each in (family, *family.feeds):
         for stored in settle(workspace, each.product):
             context.log.info(f"{stored.key} was rated again, because it leans on {context.partition_key}.")
-            for asset in each.assets:
-                if not asset.read_from:
-                    _report_table(context, asset, stored.key, _result(workspace, asset, stored, method))
-            for check in each.checks:
-                _report_check(context, stored.key, _check_result(check, workspace, stored))
+            _report_partition(context, workspace, each, stored, method)
+
+
+def _report_partition(
+    context: dg.AssetExecutionContext, workspace: Workspace, family: Family, stored: Stored, method: str
+) -> None:
+    for asset in family.assets:
+        if not asset.read_from:
+            report_table(context, asset, stored.key, table_result(workspace, asset, stored, method))
+    for check in family.checks:
+        report_check(context, stored.key, check_result(check, workspace, stored))
+    _report_if_overtaken(context, workspace, family, stored, method)
+
+
+def _report_if_overtaken(
+    context: dg.AssetExecutionContext, workspace: Workspace, family: Family, reported: Stored, method: str
+) -> None:
+    """Another run may have built the partition again meanwhile, and the UI shows whatever was reported last."""
+    current = workspace.store.require(reported.cadence, reported.key)
+    if current.manifest.version != reported.manifest.version:
+        _report_partition(context, workspace, family, current, method)
 
 
 def _spec(asset: TableAsset, family: Family, method: str) -> dg.AssetSpec:
@@ -250,67 +235,4 @@ def _spec(asset: TableAsset, family: Family, method: str) -> dg.AssetSpec:
         metadata={"dagster/column_schema": dg.TableSchema(columns)},
         kinds={"polars", "parquet"},
         skippable=True,
-    )
-
-
-def _label(workspace: Workspace) -> Metadata:
-    return {"data": FICTIONAL} if workspace.store.fictional else {}
-
-
-def _result(workspace: Workspace, asset: TableAsset, stored: Stored, method: str) -> dg.MaterializeResult:
-    store, name = workspace.store, asset.table.name
-    metadata = {
-        **_label(workspace),
-        "dagster/row_count": stored.manifest.tables[name]["rows"],
-        "path": f"{store.files.location}/{store.view(stored.cadence, stored.key)}/{name}.parquet",
-        **(asset.describe(stored) if asset.describe else {}),
-    }
-    # The run's own rules, which a command's --rules-dir can make other than those that the definitions saw.
-    tags = {CODE_VERSION_TAG: reader_version() if asset.read_from else method}
-    version = dg.DataVersion(stored.digest(name)[:16])
-    return dg.MaterializeResult(asset_key=name, metadata=metadata, data_version=version, tags=tags)
-
-
-def _report_table(context: dg.AssetExecutionContext, asset: TableAsset, key: str, result: dg.MaterializeResult) -> None:
-    """For a table that the run built without being asked."""
-    assert result.data_version
-    parents = [dg.AssetKey(dep) if isinstance(dep, str) else dep.asset_key for dep in asset.deps]
-    tags = {
-        **(result.tags or {}),
-        **input_tags(context.instance, parents),
-        "dagster/data_version": result.data_version.value,
-    }
-    context.log_event(dg.AssetMaterialization(asset.table.name, metadata=result.metadata, partition=key, tags=tags))
-
-
-def _report_check(context: dg.AssetExecutionContext, key: str, result: dg.AssetCheckResult) -> None:
-    assert result.asset_key and result.check_name
-    context.log_event(
-        dg.AssetCheckEvaluation(
-            result.asset_key,
-            result.check_name,
-            result.passed,
-            result.metadata,
-            severity=result.severity,
-            description=result.description,
-            partition=key,
-        )
-    )
-
-
-def _schema_result(asset: TableAsset, passed: bool, description: str) -> dg.AssetCheckResult:
-    return dg.AssetCheckResult(
-        asset_key=asset.table.name, check_name=SCHEMA_CHECK, passed=passed, description=description
-    )
-
-
-def _check_result(check: Check, workspace: Workspace, stored: Stored) -> dg.AssetCheckResult:
-    passed, description, metadata = check.run(workspace, stored)
-    return dg.AssetCheckResult(
-        asset_key=check.asset,
-        check_name=check.name,
-        passed=passed,
-        description=description,
-        metadata=metadata,
-        severity=check.severity,
     )

@@ -1,0 +1,180 @@
+"""An operator's first days, on the real web server and daemon, against a stand-in for CMS.
+
+Set SCREENSHOTS to a folder to keep pictures of the pages: the README's are made so.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import dagster as dg
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fivestar_pipeline.orchestration.liveness import fail_dead_runs
+from fivestar_pipeline.store.records import MONTHLY
+from fivestar_pipeline_tests.building import build_month, workspace_at
+from fivestar_pipeline_tests.e2e.deployment import LOCATION, deployed
+from fivestar_pipeline_tests.generator import generate
+from fivestar_pipeline_tests.releases import only, release, with_bad_severity
+from fivestar_pipeline_tests.stand_in import StandIn, tables_of
+
+pytestmark = pytest.mark.e2e
+
+FIVESTAR = [sys.executable, "-m", "fivestar_pipeline"]
+BACKFILL = ["2025-10", "2025-11", "2025-12", "2026-01", "2026-02", "2026-03"]
+GAP, CURRENT = "2026-01", "2026-04"
+
+
+@pytest.fixture
+def site():
+    with StandIn() as site:
+        yield site
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1500, "height": 950})
+        page.route(lambda url: not url.startswith("http://127.0.0.1"), lambda route: route.abort())
+        page.add_init_script("localStorage.setItem('communityNux', '1')")
+        page.set_default_timeout(90_000)
+        expect.set_options(timeout=90_000)
+        yield page
+        browser.close()
+
+
+def shows(page, *texts):
+    for text in texts:
+        expect(page.get_by_text(text).first).to_be_visible()
+
+
+def keep_picture(page, name):
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.wait_for_timeout(3000)
+        page.screenshot(path=Path(folder) / f"{name}.png")
+
+
+def test_a_fresh_store_fills_itself_and_a_backfill_passes_over_a_gap(site, page, data_dir, tmp_path):
+    made = generate(tmp_path / "cms", months=sorted({*BACKFILL, CURRENT} - {GAP}), homes=300, seed=7)
+    *archived, current = (tables_of(each.path) for each in made.values())
+    for month, tables in zip(made, archived, strict=False):
+        site.archive(tables, f"{month}-25")
+    site.publish(archived[-1], "2026-03-25")
+    site.publish(only(current, "ProviderInfo"), "2026-04-29")
+    environment = {
+        "FIVESTAR_CMS_URL": site.url,
+        "FIVESTAR_WEBHOOK_URL": f"{site.url}/hook",
+        "FIVESTAR_SENSOR_SECONDS": "10",
+        "FIVESTAR_DOWNLOAD_BACKOFF_SECONDS": "0",
+    }
+    with deployed([*FIVESTAR, "ui", "--data-dir", data_dir], tmp_path / "ui.log", environment) as ui:
+        ui.wait_for("a skip", lambda: "part-way through uploading 2026-04" in ui.last_tick("new_releases"))
+        assert ui.runs() == []
+
+        # The run meets an outage that outlasts the downloader's attempts, so that Dagster retries its step.
+        site.fail("QualityMsr_MDS_Apr2026", None, *[500] * 4, "truncate")
+        site.publish(current, "2026-04-29")
+        ui.wait_for("the sensor's run", lambda: ui.runs() == [(CURRENT, "SUCCESS")])
+        assert site.faults == {"QualityMsr_MDS_Apr2026": []}
+        ui.wait_for("a skip", lambda: ui.last_tick("new_releases").startswith("Nothing to run."))
+        assert len(ui.runs()) == 1
+
+        site.fail("2025-11-25.zip", (429, {"Retry-After": "1"}), "drop")
+        backfill = ui.launch_backfill("monthly_refresh", BACKFILL)
+        assert ui.wait_for("the backfill", lambda: ui.backfill_ending(backfill)) == "COMPLETED_SUCCESS"
+        ui.wait_for("a skip", lambda: ui.last_tick("new_releases").startswith("Nothing to run."))
+        assert {status for _, status in ui.runs()} == {"SUCCESS"}
+        assert [month for month, _ in ui.runs()].count(CURRENT) == 1
+        assert site.messages == []
+        same_as_in_order(workspace_at(data_dir), made, tmp_path / "in order")
+        look_at_the_pages(page, ui, backfill)
+
+        site.publish(only(with_bad_severity(current), "HealthCitations"), "2026-05-06")
+        ui.wait_for("a skip", lambda: "waits for other files" in ui.last_tick("new_releases"))
+        (message,) = ui.wait_for("the webhook", lambda: site.messages)
+        assert "Scope Severity Code" in message["text"]
+        assert [run for run in ui.runs() if run[1] != "SUCCESS"] == [(CURRENT, "FAILURE")]
+        page.goto(f"{ui.url}/assets/providers?view=partitions&partition={CURRENT}")
+        shows(page, "Unsynced")
+        keep_picture(page, "stale")
+
+
+def same_as_in_order(workspace, made, folder):
+    assert workspace.store.keys(MONTHLY) == list(made)
+    for month, each in made.items():
+        stored = workspace.store.require(MONTHLY, month)
+        assert stored.manifest.tables == build_month(workspace_at(folder), each.path).manifest.tables
+        stages = stored.table("reconciliation")
+        assert stages["agreeing"].sum() == stages["compared"].sum() > 0
+
+
+def look_at_the_pages(page, ui, backfill):
+    page.goto(f"{ui.url}/runs/b/{backfill}")
+    shows(page, "100% completed", "citations")
+    expect(page.get_by_text("% completed").filter(has_not_text="100%")).to_have_count(0)
+    keep_picture(page, "backfill")
+    page.goto(f"{ui.url}/assets/rating_snapshot?view=partitions&partition={GAP}")
+    shows(page, f"No release of {GAP} is stored")
+    page.goto(f"{ui.url}/assets/rating_snapshot?view=partitions&partition={CURRENT}")
+    shows(page, "FICTIONAL", "overall_agreement_pct", "rules_by_status")
+    expect(page.get_by_text("Unsynced")).to_have_count(0)
+    keep_picture(page, "ui")
+    page.get_by_text("[Show Markdown]").first.click()
+    expect(page.get_by_alt_text(f"Homes by stars in {CURRENT}")).to_have_js_property("naturalWidth", 800)
+    keep_picture(page, "ui-stars")
+    page.goto(f"{ui.url}/assets/rating_snapshot")
+    shows(page, "overall_stars", "Row count")
+    page.goto(f"{ui.url}/assets/reconciliation")
+    page.get_by_text("Plots", exact=True).first.click()
+    shows(page, "inspection_agreement_pct")
+    page.goto(f"{ui.url}/assets/reconciliation?view=checks")
+    shows(page, "agrees_with_cms", "The lowest agreement is at")
+    page.goto(f"{ui.url}/assets/release?view=checks")
+    shows(page, "release_on_time", "The release after 2026-04 is due")
+    page.goto(f"{ui.url}/automation")
+    shows(page, "monthly_schedule", "new_releases", "run_watch")
+    keep_picture(page, "automation")
+    page.goto(f"{ui.url}/locations/{LOCATION}/jobs/monthly_refresh")
+    shows(page, "ratings", "inspections")
+
+
+def test_dagster_dev_loads_the_workspace_file(data_dir, tmp_path):
+    (home := tmp_path / "home").mkdir()
+    environment = {"DAGSTER_HOME": str(home), "FIVESTAR_DATA_DIR": str(data_dir)}
+    command = [sys.executable, "-m", "dagster", "dev", "-w", "workspace.yaml"]
+    with deployed(command, tmp_path / "dev.log", environment, cwd=Path(__file__).parents[2]) as ui:
+        assert ui.locations() == {LOCATION: "RepositoryLocation"}
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_backfill_resumes_and_leaves_no_run_running(site, data_dir, stop):
+    site.archive(release("2026-02"), "2026-02-25")
+    site.publish(release("2026-03"), "2026-03-25")
+    command = [*FIVESTAR, "backfill", "--from", "2026-02", "--to", "2026-03", "--data-dir", data_dir]
+    environment = {**os.environ, "FIVESTAR_CMS_URL": site.url}
+    in_the_run, stopped = threading.Event(), threading.Event()
+    # The command asks for the listing once itself, and once more inside the step that has the pool.
+    site.fail("archive/aggregate", None, lambda: (in_the_run.set(), stopped.wait(60)))
+    with subprocess.Popen(
+        command, env=environment, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as first:
+        assert in_the_run.wait(300)
+        first.send_signal(stop)
+        first.wait(120)
+    stopped.set()
+    assert first.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert workspace_at(data_dir).store.keys(MONTHLY) == []
+
+    with dg.DagsterInstance.from_config(str(data_dir / "dagster")) as instance:
+        instance.event_log_storage.set_concurrency_slots("downloads", 1)
+        second = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+        assert (second.returncode, second.stdout.splitlines()[-1]) == (0, "2 rated.")
+        assert len(fail_dead_runs(instance)) == (stop == signal.SIGKILL)
+        assert all(run.is_finished for run in instance.get_runs())
+    assert site.fetched_whole().count("nursing-homes_2026-02-25.zip") == 1
