@@ -10,6 +10,7 @@ from fivestar_pipeline.analysis.rescoring import (
     abuse_icons,
     cycle_points,
     numbered,
+    of_homes,
     rescore_inspections,
     stand_ins,
 )
@@ -27,6 +28,7 @@ Periods = list[tuple[date, date]]
 
 # Revisit points are rounded, so a score projected in proportion is within this of the true one.
 _PROJECTION_POINTS = 1.01
+_MOST_MONTHS = 60
 _ABUSE = "abuse"
 _CITATION = ("ccn", "tag", "survey_date")
 _NONE = pl.DataFrame(schema={"ccn": pl.String, "ageing_month": pl.String, "ageing_stars": pl.Int64})
@@ -70,13 +72,15 @@ def _knots(cited: pl.DataFrame, homes: pl.DataFrame, duplicate_days: int) -> pl.
     duplicates = cited.filter(pl.col("not_scored").str.starts_with("counted"))
     seeds = pl.concat([abuse.select(*_CITATION, abuse=True), duplicates.select(*_CITATION, abuse=False)])
     knot = pl.when(pl.col("abuse").any().over("ccn", "tag")).then(pl.lit(_ABUSE)).otherwise("tag")
-    near = cited.select(_CITATION).join(seeds.with_columns(knot=knot), on=["ccn", "tag"], suffix="_seed")
+    near = of_homes(cited.select(_CITATION), seeds).join(
+        seeds.with_columns(knot=knot), on=["ccn", "tag"], suffix="_seed"
+    )
     apart_days = (DAY - pl.col("survey_date_seed")).dt.total_days().abs()
     return near.filter(apart_days <= duplicate_days).select(*_CITATION, "knot").unique()
 
 
 def _later(day: date) -> pl.Expr:
-    days = pl.date_range(day, pl.lit(day).dt.offset_by("5y"), "1mo", eager=True)
+    days = pl.date_range(day, pl.lit(day).dt.offset_by(f"{_MOST_MONTHS}mo"), "1mo", eager=True)
     return pl.lit(days).gather(AHEAD)
 
 
@@ -87,7 +91,8 @@ def _departures(citations: pl.LazyFrame, periods: Periods) -> pl.LazyFrame:
         months = (DAY.dt.year() - start.year) * 12 + DAY.dt.month() - start.month + (DAY.dt.day() >= start.day)
         return citations.filter(PERIOD.le(number)).with_columns(leaves=number, months_ahead=months.cast(pl.Int64))
 
-    return pl.concat(leaving(number, start) for number, (start, _) in enumerate(periods, start=1))
+    departures = pl.concat(leaving(number, start) for number, (start, _) in enumerate(periods, start=1))
+    return departures.filter(AHEAD.is_between(1, _MOST_MONTHS - 1))
 
 
 def _steps_alone(citations: pl.LazyFrame, periods: Periods, rule: InspectionCycles) -> pl.DataFrame:
@@ -108,7 +113,7 @@ def _steps_together(
     refresh: Refresh, rules: Rules, cited: pl.DataFrame, knots: pl.DataFrame, periods: Periods
 ) -> pl.DataFrame:
     """Scores the entangled citations afresh, as they will stand in each month that one of them changes period."""
-    entangled = cited.join(knots, on=_CITATION)
+    entangled = of_homes(cited, knots).join(knots, on=_CITATION)
     months = _departures(entangled.lazy(), periods).select("ccn", "knot", AHEAD).unique().collect()
     now = months.with_columns(months_ahead=pl.lit(0, pl.Int64)).unique()
     cases = numbered(pl.concat([now, months]).sort("ccn", "knot", AHEAD))
@@ -118,7 +123,7 @@ def _steps_together(
     starts = [start for start, _ in periods]
     elapsed = _later(starts[0]) - pl.lit(starts[0])
     placed = entangled.filter(survey=STANDARD).group_by("ccn", DAY).agg(rated_cycle=pl.min("cycle"))
-    rows = refresh.citations.drop("description").join(knots, on=_CITATION)
+    rows = of_homes(refresh.citations.drop("description"), knots).join(knots, on=_CITATION)
     rows = cases.join(rows.join(placed, on=["ccn", "survey_date"], how="left"), on=["ccn", "knot"])
     moved = DAY - elapsed
     for start in starts:  # A leap day must not carry a date across the start of a period.
@@ -141,20 +146,21 @@ def _steps_together(
 
 def _running_totals(steps: pl.DataFrame, homes: pl.DataFrame) -> pl.DataFrame:
     """Each home in each month that anything ages: the change in each cycle so far, and its abuse icon."""
-    now = homes.lazy().select("ccn", "inspection_score", "inspection_stars", "uncapped_stars", icon_now="abuse_icon")
-    first, totals = pl.col("home").diff().ne_missing(0), {name: pl.col(name).cum_sum() for name in _CHANGES}
-    return (
+    now = homes.select("ccn", "inspection_score", "inspection_stars", "uncapped_stars", icon_now="abuse_icon")
+    # Homes go by their row numbers here, which sort and group far quicker than text.
+    months = (
         steps.lazy()
-        .group_by("ccn", AHEAD)
+        .join(now.lazy().select("ccn").with_row_index("home"), on="ccn")
+        .group_by("home", AHEAD)
         .agg(pl.col(_CHANGES).sum(), pl.max("abuse_icon"))
-        .join(now.with_row_index("home"), on="ccn")
-        .sort("home", AHEAD)
-        .with_columns(
-            # One sum down the whole table, less what it stood at before the home: far quicker than a sum per home.
-            *(total - pl.when(first).then(total - pl.col(name)).forward_fill() for name, total in totals.items()),
-            abuse_icon=pl.coalesce("abuse_icon", pl.when(first).then("icon_now")).forward_fill(),
-        )
+        .sort(pl.col("home").cast(pl.Int64) * _MOST_MONTHS + AHEAD)
         .collect()
+    )
+    first, totals = pl.col("home").diff().ne_missing(0), {name: pl.col(name).cum_sum() for name in _CHANGES}
+    return months.hstack(now[months["home"]]).with_columns(
+        # One sum runs down the whole table, less what it stood at before the home's first row.
+        *(total - pl.when(first).then(total - pl.col(name)).forward_fill() for name, total in totals.items()),
+        abuse_icon=pl.coalesce("abuse_icon", pl.when(first).then("icon_now")).forward_fill(),
     )
 
 
@@ -183,7 +189,7 @@ def _worth_rating(months: pl.DataFrame, refresh: Refresh, ratings: Ratings, rule
         months.lazy()
         .join(homes.lazy(), on="ccn")
         .with_columns(possible=possible, certain_in=pl.when(certain).then(AHEAD))
-        .filter("possible", AHEAD.le(pl.min("certain_in").over("ccn")).fill_null(True))
+        .filter("possible", AHEAD.le(pl.min("certain_in").over("home")).fill_null(True))
         .select("ccn", AHEAD, *_CHANGES, "abuse_icon", "inspection_stars")
         .collect()
     )

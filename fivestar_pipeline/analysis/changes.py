@@ -37,7 +37,6 @@ def rating_changes(
         rows = moved.filter(RATING.is_in(names), CAUSE.is_null()).select("ccn", "rating", BEFORE, AFTER, RISE)
         if rows.height:
             causes = find(rows, refresh, rules, now, before, changed_rules)
-            causes = causes if "rating" in causes else causes.with_columns(rating=pl.lit(names[0]))
             moved = moved.update(causes, on=["ccn", "rating"])
     moved = moved.with_columns(
         cause=pl.when(RATING.ne("overall")).then(CAUSE.fill_null("unexplained")).otherwise(CAUSE)

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from fivestar_pipeline.analysis.rescoring import of_homes
 from fivestar_pipeline.analysis.titles import figure
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import InspectionCycles
@@ -26,7 +27,7 @@ CAUSE, WEIGHTED = pl.col("cause"), pl.col("weighted")
 def inspection_causes(
     moved: pl.DataFrame, refresh: Refresh, rules: Rules, now: Ratings, before: Ratings, changed_rules: set[str]
 ) -> pl.DataFrame:
-    """`ccn`, `cause` and `detail` for homes whose computed star moved; `rise` is by how much."""
+    """`ccn`, `rating`, `cause` and `detail` for homes whose computed star moved; `rise` is by how much."""
     homes = moved.join(now.inspection_ratings, on="ccn").join(before.inspection_ratings, on="ccn", suffix="_before")
     new_survey = pl.col("cycle_1_survey_date").ne_missing(pl.col("cycle_1_survey_date_before"))
     method = sorted(changed_rules & _METHOD)
@@ -67,7 +68,7 @@ def inspection_causes(
         pl.when(cause == "cut_points").then(pl.lit("It was placed on newer cut points.")),
     )
     detail = pl.concat_str(sentences, separator=" ", ignore_nulls=True)
-    return homes.join(main, on="ccn", how="left").select("ccn", cause=cause, detail=detail)
+    return homes.join(main, on="ccn", how="left").select("ccn", "rating", cause=cause, detail=detail)
 
 
 def _contributions(homes: pl.DataFrame, refresh: Refresh, rules: Rules, now: Ratings, before: Ratings) -> pl.DataFrame:
@@ -105,5 +106,5 @@ def _contributions(homes: pl.DataFrame, refresh: Refresh, rules: Rules, now: Rat
 
 
 def _weighted(ratings: Ratings, cycles: pl.DataFrame) -> pl.DataFrame:
-    rows = ratings.citation_points.join(cycles, on=["ccn", "cycle"])
+    rows = of_homes(ratings.citation_points, cycles).join(cycles, on=["ccn", "cycle"])
     return rows.group_by(_CITATION).agg(pl.min("period"), weighted=(pl.col("points") * pl.col("weight")).sum())

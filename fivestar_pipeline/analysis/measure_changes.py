@@ -5,10 +5,10 @@ import polars as pl
 from fivestar_pipeline.analysis.nearest import staffing_rows
 from fivestar_pipeline.analysis.rescoring import (
     numbered,
+    of_homes,
     repointed,
     rescore_quality,
     rescore_staffing,
-    stand_ins,
     with_fixed_limits,
 )
 from fivestar_pipeline.analysis.titles import MEASURE_TITLE, figure
@@ -43,20 +43,20 @@ def quality_causes(
     moved: pl.DataFrame, refresh: Refresh, rules: Rules, now: Ratings, before: Ratings, changed_rules: set[str]
 ) -> pl.DataFrame:
     """`ccn`, `rating`, `cause` and `detail` for the computed quality stars that moved."""
-    sides = [
-        ratings.qm_points.select("ccn", "measure", "side", "points", value="scored_value").join(
-            moved, on="ccn", how="semi"
-        )
-        for ratings in (now, before)
-    ]
-    both = sides[0].join(sides[1], on=["ccn", "measure"], suffix="_before")
+    columns = ("ccn", "measure", "side", "points", pl.col("scored_value").alias("value"))
+    ours, earlier = (of_homes(ratings.qm_points.select(columns), moved) for ratings in (now, before))
+    if ours["ccn", "measure"].equals(earlier["ccn", "measure"]):  # As in most months, which spares the join.
+        both = ours.hstack(earlier.select(pl.col("points", "value").name.suffix("_before")))
+    else:
+        both = ours.join(earlier, on=["ccn", "measure"], suffix="_before")
     both = both.filter(pl.col("points").ne_missing(pl.col("points_before")))
     rows = moved.join(both, on="ccn").filter((RATING == "qm") | RATING.eq(pl.col("side")))
     causes = _by_measure(moved, rows, "quality_measure", "points")
     if method := {rule for rule in changed_rules if rule.startswith(("qm_points", "qm_stars", "qm_method"))}:
         cases = numbered(moved.select("ccn").unique())
         if set(before.qm_points["measure"]) == set(rules[QualityMethod].measures):
-            points = stand_ins(before.qm_points.join(refresh.providers.select("ccn", "state"), on="ccn"), cases)
+            homes = cases.join(refresh.providers.select("ccn", "state"), on="ccn")
+            points = of_homes(before.qm_points, cases).join(homes, on="ccn").with_columns(ccn="case")
             retabled = pl.col("measure").is_in([rule.partition(".")[2] for rule in method])
             points = pl.concat(
                 [points.filter(~retabled), repointed(points.filter(retabled), with_fixed_limits(refresh, rules))]

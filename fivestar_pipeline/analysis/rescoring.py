@@ -33,6 +33,11 @@ def numbered(cases: pl.DataFrame) -> pl.DataFrame:
     return cases.with_columns(case=(pl.int_range(pl.len()) + 10_000_000).cast(pl.String))
 
 
+def of_homes(table: pl.DataFrame, homes: pl.DataFrame) -> pl.DataFrame:
+    """A large table cut down to a few homes, which is much quicker than joining all of it."""
+    return table.filter(pl.col("ccn").is_in(homes["ccn"].implode()))
+
+
 def stand_ins(table: pl.DataFrame, cases: pl.DataFrame) -> pl.DataFrame:
     """A table's rows for each case's home, under the case's own CCN."""
     rows = cases.select("case", "ccn").join(table, on="ccn", maintain_order="left")

@@ -34,8 +34,8 @@ def with_citations(
 ) -> pl.DataFrame:
     """The home's row of `inspection_ratings`. What the reader should know is added to `notes`."""
     home = ratings.inspection_ratings.filter(ccn=ccn)
-    now, points = home.row(0, named=True), cycle_points(ratings.inspection_cycles.filter(ccn=ccn))
-    if points.is_empty() or points[CYCLE_POINTS[0]][0] is None or not rules[ScoredCitations].from_citations:
+    now, cycles = home.row(0, named=True), ratings.inspection_cycles.filter(ccn=ccn)
+    if cycles.is_empty() or cycles["deficiency_points"].has_nulls() or not rules[ScoredCitations].from_citations:
         if added or removed:
             raise FivestarError(
                 "This home's citations are not scored in this month, so no change to them can be rated."
@@ -49,7 +49,7 @@ def with_citations(
         like_it = after.join(row, on=["survey_date", "tag", "scope_severity"], how="semi")
         notes += [f"{text} adds no points of its own: {why}." for why in like_it["not_scored"].drop_nulls().head(1)]
     # The change is laid on the stored cycles, which are CMS's own where the file lacks the home's citations.
-    case = points.with_columns(
+    case = cycle_points(cycles).with_columns(
         pl.col(name) + after.filter(cycle=cycle)["points"].sum() - before.filter(cycle=cycle)["points"].sum()
         for cycle, name in zip(CYCLES, CYCLE_POINTS, strict=True)
     )
@@ -92,7 +92,7 @@ def _added(text: str, own: Refresh, rules: Rules) -> pl.DataFrame:
     """By default it joins the newest standard survey. A complaint is dated the last day that counts."""
     if not (match := _ADDED.fullmatch(text.strip())):
         raise FivestarError(
-            f"{text!r} is not a citation. Write TAG:LETTER[:complaint][:YYYY-MM-DD] with a letter from A to L, such as F689:G."
+            f"{text!r} is not a citation. Write TAG:LETTER[:complaint][:DAY], such as F689:G. Letters run A to L."
         )
     day, surveys = _day(match["day"]), own.providers.select(f"cycle_{cycle}_survey_date" for cycle in CYCLES).row(0)
     standard = (match["survey"] or STANDARD).lower() == STANDARD

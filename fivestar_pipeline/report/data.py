@@ -18,7 +18,7 @@ from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.tables.insights import CAUSES, REASONS
 
 _MAIN = ("overall", *DOMAINS)
-_SHOWN_PLACES = 4
+_SHOWN_PLACES = 5
 _STARS = (
     *(pl.col(f"{name}_stars").alias(name) for name in _MAIN),
     *((pl.col(f"{name}_basis") == CARRIED).cast(pl.Int8).alias(f"{name}_copied") for name in _MAIN),

@@ -9,6 +9,11 @@ async function homePage(ccn = "") {
   const working = await loadWorking(home);
   const ratings = Object.fromEntries(working.ratings.map((row) => [row.rating, row]));
   const changeColumn = { title: "Rating", cell: (row) => titles.ratings[row.rating] };
+  // A reason that carries on to later stages is spelled out once.
+  const said = new Set([null]);
+  const differences = working.differences
+    .sort((a, b) => (a.first_stage !== a.stage) - (b.first_stage !== b.stage))
+    .map((row) => ({ ...row, detail: said.has(row.detail) ? null : said.add(row.detail) && row.detail }));
   const cause = { title: "Cause", cell: (row) => [titles.causes[row.cause], h("small", row.detail)] };
   return [
     heading(
@@ -22,7 +27,7 @@ async function homePage(ccn = "") {
     ),
     h("div.grid", MAIN.map((name) => ratingTile(ratings[name]))),
     overallCard(working.overall[0], ratings),
-    working.differences.length > 0 && card("Differences from CMS", null, table(differenceColumns, working.differences)),
+    differences.length > 0 && card("Differences from CMS", null, table(differenceColumns, differences)),
     outlookCard(working, ratings),
     historyCard(working.history[0]),
     working.changes.length > 0 && card(`What moved since ${monthName(previousMonth())}`, null, table([changeColumn, changeColumns[1], cause], working.changes)),
@@ -85,7 +90,7 @@ function outlookCard(working, ratings) {
   const measures = [
     { title: "Nearest a cut point", cell: (row) => [measureTitle(row), " ", row.stars_gained > 0 && h("span.good", "▲ gains a star")] },
     numberColumn("Now", "value"),
-    numberColumn("Needs", "value_needed"),
+    numberColumn("Needs", "value_needed", "", 4),
     { title: "Points", kind: "number", cell: (row) => (row.points_gained == null ? "–" : signed(row.points_gained)) },
   ];
   const ageing = inspection.ageing_month && `If nothing else happens, ageing complaints give it ${counted(inspection.ageing_stars, "star")} for inspections in ${monthName(inspection.ageing_month)}.`;
@@ -104,14 +109,14 @@ function historyCard(history) {
       return { month, value: history[column][at], copied: history[copied]?.[at] };
     });
   const chart = (label, points, ticks) => h("div", h("h3", label), historyChart(label, points, ticks));
-  const scores = { inspection_score: "Inspection score (lower is better)", staffing_score: "Staffing score", qm_score: "Quality score" };
+  const scores = { inspection_score: "Inspection score", staffing_score: "Staffing score", qm_score: "Quality score" };
   const copied = MAIN.some((name) => history[`${name}_copied`].includes(1));
   return card(
     "History",
-    `${number(facts.months.length)} stored refreshes. Scores are comparable only within one edition of the method.${copied ? " A hollow mark or dashed line is a star copied from CMS." : ""}`,
+    `${number(facts.months.length)} stored refreshes. A lower inspection score is better, and scores compare only within one edition of the method.${copied ? " A hollow mark or dashed line is a star copied from CMS." : ""}`,
     h(
-      "div.grid",
-      MAIN.map((name) => chart(`${titles.ratings[name]}, stars`, series(name, `${name}_copied`), [1, 2, 3, 4, 5])),
+      "div.grid.history",
+      MAIN.map((name) => chart(titles.stages[`${name}_stars`], series(name, `${name}_copied`), [1, 2, 3, 4, 5])),
       h("div.wide"),
       Object.entries(scores).map(([column, label]) =>
         history[column].some((value) => value != null) ? chart(label, series(column), ticksFor(history[column])) : h("div.wide"),

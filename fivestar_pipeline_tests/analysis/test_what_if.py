@@ -1,0 +1,128 @@
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.tables.refresh_files import CITATIONS
+
+from ..worked import EDITIONS, edition, real, with_cells
+
+
+def unchanged(ratings):
+    return all(
+        r["stars_before"] == r["stars_after"] and r["score_before"] == r["score_after"] for r in ratings.values()
+    )
+
+
+def ordinary(month, *conditions):
+    snapshot = month.ratings.rating_snapshot
+    return snapshot.filter(~pl.col("abuse_icon"), pl.col("staffing_reason").is_null(), *conditions)["ccn"][0]
+
+
+@pytest.mark.parametrize("key", EDITIONS)
+def test_an_empty_what_if_changes_nothing_for_any_kind_of_home(key):
+    month = edition(key)
+    homes = month.ratings.rating_snapshot.join(month.ratings.inspection_ratings.select("ccn", "rated_month"), on="ccn")
+    kinds = [
+        pl.col("imputed_measures") > 0,
+        *(pl.col(name) for name in ("abuse_icon", "staffing_reason", "qm_reason", "rated_month")),
+    ]
+    ccns = {ccn for kind in kinds for ccn in homes.filter(kind.is_first_distinct())["ccn"]}
+    assert len(ccns) > 2
+    for ccn in ccns:
+        assert unchanged(month.what_if(ccn)[0]), ccn
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 100), st.sampled_from(["0689", "0600", "0880"]), st.sampled_from("DFGJ"), st.booleans())
+def test_an_added_citation_gives_what_rating_the_whole_month_with_it_gives(at, tag, letter, complaint):
+    month = edition("2026-04")
+    ccn = month.ratings.rating_snapshot.filter(inspection_basis="records")["ccn"][at]
+    day = month.refresh.providers.filter(ccn=ccn)["cycle_1_survey_date"][0]
+    row = {"ccn": ccn, "survey_date": day, "tag": tag, "scope_severity": letter, "standard": not complaint}
+    added = CITATIONS.completed(pl.DataFrame([row | {"complaint": complaint, "infection_control": False}]))
+    whole = month.rerated(citations=pl.concat([month.refresh.citations, added])).ratings.rating_snapshot.filter(ccn=ccn)
+    after = month.what_if(ccn, add=[f"F{tag}:{letter}{':complaint' * complaint}:{day}"])[0]
+    assert after["inspection"]["score_after"] == whole["inspection_score"][0]
+    assert [after[name]["stars_after"] for name in ("inspection", "overall")] == list(
+        whole["inspection_stars", "overall_stars"].row(0)
+    )
+
+
+def test_reported_hours_give_what_rating_the_whole_month_with_them_gives():
+    month = edition("2026-04")
+    ccn, values = ordinary(month, pl.col("staffing_stars") == 2), {"reported_rn_hprd": 1.5, "reported_total_hprd": 5.5}
+    whole = month.rerated(providers=with_cells(month.refresh.providers, ccn, **values)).ratings.rating_snapshot
+    staffing = month.what_if(ccn, values)[0]["staffing"]
+    assert staffing["score_after"] == whole.filter(ccn=ccn)["staffing_score"][0] > staffing["score_before"]
+
+
+def test_removing_every_citation_leaves_a_score_of_zero():
+    month = edition("2026-04")
+    ccn = ordinary(month, pl.col("inspection_stars") == 2)
+    cited = month.refresh.citations.filter(ccn=ccn).select("tag", "survey_date").unique().rows()
+    inspection = month.what_if(ccn, remove=[f"{tag}:{day}" for tag, day in cited])[0]["inspection"]
+    assert (inspection["score_after"], inspection["stars_after"]) == (0, 5)
+
+
+def test_it_says_what_releases_or_holds_a_star():
+    month = edition("2026-04")
+    held = month.ratings.inspection_ratings.filter(~pl.col("abuse_icon"), rated_month="2026-03")["ccn"][0]
+    assert "held on the cut points of 2026-03" in month.what_if(held, add=["F999:D"])[1]
+    assert "held" not in month.what_if(held, add=["F999:B"])[1]
+    assert "never scored" in month.what_if(held, add=["F884:F"])[1]
+    ratings, notes = month.what_if(ordinary(month, pl.col("inspection_stars") == 5), add=["F600:G:complaint"])
+    assert ratings["inspection"]["stars_after"] == 2 and "get the abuse icon" in notes
+    downgraded = month.ratings.rating_snapshot.filter(staffing_reason="too many days without an RN")["ccn"][0]
+    ratings, notes = month.what_if(downgraded, {"adjusted_rn_hprd": 3, "adjusted_total_hprd": 8})
+    assert ratings["staffing"]["stars_after"] == 1 and "without an RN" in notes
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"values": {"ls_fall": 1}}, "Nearest: ls_falls"),
+        ({"values": {"ls_falls": 101}}, "from 0 to 100"),
+        ({"values": {"ls_falls": float("nan")}}, "from 0 to 100"),
+        ({"values": {"admin_departures": 0.5}}, "whole number"),
+        ({"values": {"reported_rn_hprd": 1, "adjusted_rn_hprd": 1}}, "not both"),
+        ({"add": ["F689:M"]}, "A to L"),
+        ({"add": ["F689:G:2025-02-30"]}, "not a day"),
+        ({"add": ["F689:G:1999-01-01"]}, "no standard survey"),
+        ({"remove": ["F1"]}, "no citation F0001. It has F"),
+    ],
+)
+def test_a_change_that_cannot_be_made_is_refused(change, words):
+    month = edition("2026-04")
+    with pytest.raises(FivestarError, match=words):
+        month.what_if(ordinary(month, pl.col("inspection_stars") == 2), **change)
+
+
+def test_a_cycle_known_only_by_its_total_takes_no_citation():
+    month = edition("2018-07")
+    measures = month.refresh.published_measures.with_columns(pl.col("cycle_2_deficiency_points") * None)
+    month = month.rerated(citations=CITATIONS.empty(), published_measures=measures)
+    ccn = ordinary(month, pl.col("inspection_stars") == 2)
+    assert unchanged(month.what_if(ccn)[0])
+    with pytest.raises(FivestarError, match="not scored"):
+        month.what_if(ccn, add=["F689:G"])
+
+
+def test_turnover_is_refused_before_it_was_rated():
+    with pytest.raises(FivestarError, match="2021-11 rates no measure"):
+        edition("2021-11").what_if("010000", {"rn_turnover_pct": 10})
+
+
+def test_an_empty_what_if_changes_nothing_in_new_jersey(real_data):
+    month = real(real_data / "2026-10-nj")
+    assert all(unchanged(month.what_if(ccn)[0]) for ccn in month.refresh.providers["ccn"])
+
+
+def test_a_month_with_only_a_provider_file(real_data):
+    month = real(real_data / "2021-08-national")
+    ratings, notes = month.what_if("015012", add=["F689:G"])
+    assert (ratings["inspection"]["score_before"], ratings["inspection"]["score_after"]) == (30.667, 40.667)
+    assert "CMS's cycle scores" in notes and "unable to move: Quality measures" in notes
+    with pytest.raises(FivestarError, match="not computed"):
+        month.what_if("015012", {"ls_falls": 1})
