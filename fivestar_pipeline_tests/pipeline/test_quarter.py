@@ -13,6 +13,8 @@ from fivestar_pipeline.pipeline.product import update
 from fivestar_pipeline.pipeline.quarter import QUARTER
 from fivestar_pipeline.pipeline.quarter_link import link_quarter
 from fivestar_pipeline.sample import SAMPLE_DIR
+from fivestar_pipeline.sources import quarter_files
+from fivestar_pipeline.sources.quarterly import Paths
 from fivestar_pipeline.store.records import MONTHLY, QUARTERLY
 from fivestar_pipeline.tables.refresh_files import INTERVALS
 
@@ -95,6 +97,14 @@ def test_a_quarter_out_of_several_in_any_order_and_over_several_files(workspace,
     second = write_daily(tmp_path / "b.csv", daily_rows(Q, "000002", MDScensus=8))
     assert build_quarter(workspace, Q, second, first).table("staffing_levels")["total_hprd"].to_list() == [4, 5]
     assert only_row(build_quarter(workspace, "2025Q1", first), "staffing_levels")["total_hprd"] == 2
+
+
+def test_a_large_file_is_taken_at_its_name_and_says_what_else_it_held(workspace, tmp_path, monkeypatch):
+    monkeypatch.setattr(quarter_files, "TRUST_NAME_FROM_BYTES", 1000)
+    rows = [row for ccn in (HOME, "000002", "000003") for row in daily_rows(Q, ccn)] + daily_rows("2025Q3")
+    path = write_daily(tmp_path / f"PBJ_dailynursestaffing_CY{Q}.csv", rows)
+    assert Paths([str(path)], workspace.store).quarters() == [Q]
+    assert "92 rows have a date outside 2025Q2" in warnings(build_quarter(workspace, Q, path))
 
 
 def changed(**cells):

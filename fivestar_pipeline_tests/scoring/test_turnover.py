@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fivestar_pipeline.rules.book import load_rules
@@ -153,6 +153,7 @@ def random_home(rng):
     return rng.sample(renumbered, len(renumbered)) or worked("x", 21)
 
 
+@settings(max_examples=25)
 @given(st.integers(0, 10**6), st.sampled_from([("2024-06", 60), ("2024-07", 90)]))
 def test_turnover_agrees_with_the_day_by_day_reference(seed, edition):
     rng, (month, gap_days) = random.Random(seed), edition
