@@ -141,7 +141,7 @@ def look_at_the_pages(page, ui, backfill):
     shows(page, "monthly_schedule", "new_releases", "run_watch")
     keep_picture(page, "automation")
     page.goto(f"{ui.url}/locations/{LOCATION}/jobs/monthly_refresh")
-    shows(page, "ratings", "inspections")
+    shows(page, "sources", "inputs")
 
 
 def test_dagster_dev_loads_the_workspace_file(data_dir, tmp_path):
