@@ -70,6 +70,11 @@ def intact_version(workspace: Workspace, cadence: Cadence, key: str) -> Stored |
 
 
 def is_current(workspace: Workspace, product: Product, stored: Stored, release: Release) -> bool:
+    """Whether `update` would have nothing to do."""
+    return _would_build_the_same(workspace, product, stored, release) and workspace.store.is_shown(stored)
+
+
+def _would_build_the_same(workspace: Workspace, product: Product, stored: Stored, release: Release) -> bool:
     manifest = stored.manifest
     return (
         manifest.release.digest == release.digest
@@ -89,7 +94,8 @@ def update(
     with store.writing(), store.files.lock(f"{cadence.folder}-{key}"):
         release = release or store.require(cadence, key).manifest.release
         earlier = None if afresh else intact_version(workspace, cadence, key)
-        if earlier and is_current(workspace, product, earlier, release):
+        if earlier and _would_build_the_same(workspace, product, earlier, release):
+            store.show(earlier)
             return Update(earlier, rebuilt=False)
         made_with = _made_with(workspace, product, key)
         built = product.build(workspace, key, release, earlier)
@@ -100,7 +106,8 @@ def update(
 def settle(workspace: Workspace, product: Product) -> list[Stored]:
     """Rebuild, in order, each partition whose neighbours have changed since it was built.
 
-    Every run ends with this, so whichever of several runs commits last leaves the same tables.
+    Every run ends with this, so whichever of several runs commits last leaves the same tables. It also finishes the
+    copies for glob readers that a killed run left undone.
     """
     updates = (update(workspace, product, key) for key in _unsettled(workspace, product))
     return [done.stored for done in updates if done.rebuilt]
@@ -114,7 +121,7 @@ def _unsettled(workspace: Workspace, product: Product) -> Iterator[str]:
     for key in workspace.store.keys(product.cadence):
         try:
             stored = workspace.store.require(product.cadence, key)
-            if stored.manifest.leans_on == product.leans_on(workspace, stored):
+            if stored.manifest.leans_on == product.leans_on(workspace, stored) and workspace.store.is_shown(stored):
                 continue
         except StoreError:
             continue  # `verify` mends a damaged manifest; it must not stop the other partitions.

@@ -39,6 +39,11 @@ class Files(Protocol):
     def publish(self, version: str, view: str) -> None:
         """Make the folder `view` show the folder `version`. Its manifest changes in one step, which is the commit."""
 
+    def show(self, version: str, view: str) -> None:
+        """Give readers with a glob the tables of the version that was published, where publishing does not."""
+
+    def is_shown(self, version: str, view: str) -> bool: ...
+
     def lock(self, name: str) -> AbstractContextManager[None]:
         """Wait for others who hold the same name. A lock dies with its process."""
 
@@ -90,6 +95,12 @@ class LocalFiles:
             if link.is_dir() and not link.is_symlink():
                 link.rename(self.root / version / ".replaced")
         shutil.rmtree(self.root / version / ".replaced", ignore_errors=True)
+
+    def show(self, version: str, view: str) -> None:
+        """The link already does."""
+
+    def is_shown(self, version: str, view: str) -> bool:
+        return True
 
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:

@@ -6,7 +6,7 @@ import json
 import uuid
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -50,7 +50,7 @@ class Store:
                 kinds = ("real", "fictional")
                 raise StoreError(
                     f"The store at {self.files.location} holds {kinds[held]} data, and this is {kinds[fictional]}. "
-                    "Choose another --data-dir."
+                    f"Choose another {'FIVESTAR_STORE_URL' if '://' in self.files.location else '--data-dir'}."
                 )
             if (wanted := {"format": FORMAT, "fictional": held if fictional is None else fictional}) != marker:
                 self.files.write(MARKER, to_json(wanted))
@@ -69,12 +69,11 @@ class Store:
         return f"{cadence.folder}/{cadence.key_name}={key}"
 
     def current(self, cadence: Cadence, key: str) -> Stored | None:
-        try:
-            manifest = Manifest.from_json(json.loads(self.files.read(f"{self.view(cadence, key)}/{MANIFEST}")))
-        except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
-            if key not in self.keys(cadence):
-                return None
-            raise StoreError(f"The manifest of {key} is damaged or missing. Run `fivestar verify`.") from error
+        if not (manifest := self._manifest(cadence, key)) and key not in self.keys(cadence):
+            return None
+        # Another run may have committed it between the read and the listing.
+        if not (manifest := manifest or self._manifest(cadence, key)):
+            raise StoreError(f"The manifest of {key} is damaged or missing. Run `fivestar verify`.")
         return Stored(self.files, cadence, key, manifest)
 
     def require(self, cadence: Cadence, key: str | None = None) -> Stored:
@@ -122,8 +121,25 @@ class Store:
                 self.files.remove(folder)
                 raise
             self.files.publish(folder, self.view(cadence, key))
+        self.show(stored := Stored(self.files, cadence, key, manifest))
+        # What cannot be dropped now is dropped by a later commit.
+        with suppress(OSError):
             self._drop_old_versions(cadence, key, version)
-        return Stored(self.files, cadence, key, manifest)
+        return stored
+
+    def is_shown(self, stored: Stored) -> bool:
+        """Whether a reader with a glob gets this version's tables. On S3 a kill just after a commit leaves it false."""
+        return self.files.is_shown(*self._version_and_view(stored))
+
+    def show(self, stored: Stored) -> None:
+        try:
+            if not self.is_shown(stored):
+                self.files.show(*self._version_and_view(stored))
+        except OSError as error:
+            raise StoreError(
+                f"{stored.key} is stored, but not all of its tables were copied to {self.files.location}/"
+                f"{self.view(stored.cadence, stored.key)}: {error}. Run it again."
+            ) from error
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -135,6 +151,16 @@ class Store:
             raise StoreError(
                 f"Cannot write to {self.files.location}: {cause}. What was stored is unchanged."
             ) from error
+
+    def _version_and_view(self, stored: Stored) -> tuple[str, str]:
+        version = f"{versions_folder(stored.cadence, stored.key)}/{stored.manifest.version}"
+        return version, self.view(stored.cadence, stored.key)
+
+    def _manifest(self, cadence: Cadence, key: str) -> Manifest | None:
+        try:
+            return Manifest.from_json(json.loads(self.files.read(f"{self.view(cadence, key)}/{MANIFEST}")))
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
 
     def _drop_old_versions(self, cadence: Cadence, key: str, current: str) -> None:
         """A version goes once the next one is old enough that nobody can still be reading it."""
