@@ -73,10 +73,11 @@ def _version(workspace: "Workspace", month: str) -> str | None:
 
 
 def _month(workspace: "Workspace", source: "MonthlySource", month: str, earlier_version: str | None) -> Row:
-    from fivestar_pipeline.cli.months import run_month
+    from fivestar_pipeline.cli.running import run_partition
+    from fivestar_pipeline.pipeline.month import MONTH
 
     try:
-        if (done := run_month(workspace, source, month)) is None:
+        if (done := run_partition(workspace, MONTH, month, source.fetch)) is None:
             return month, "no release", source.why_not(month)
         manifest = done.stored.manifest
         rated = manifest.version != earlier_version

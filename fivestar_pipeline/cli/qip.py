@@ -1,12 +1,11 @@
 """`fivestar qip`: one period of the COVID-19 Quality Incentive Program."""
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fivestar_pipeline.cli.arguments import Commands, command, settings_of
 from fivestar_pipeline.cli.output import FICTIONAL, print_table, warn
-from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.settings import Settings
 
 if TYPE_CHECKING:
     from fivestar_pipeline.pipeline.product import Update
@@ -30,36 +29,22 @@ def _qip(args: argparse.Namespace) -> None:
     settings = settings_of(args)
     if args.budget is not None or args.benchmark_rate is not None:
         settings = settings.with_values(QIP_BUDGET=args.budget or "", QIP_BENCHMARK_RATE=args.benchmark_rate or "")
-    run_period(settings, args.period.strip().lower())
-
-
-def run_period(settings: Settings, period: str) -> None:
-    """Build a period, unless it is stored as it would be built, and print its summary."""
     from fivestar_pipeline.pipeline.workspace import Workspace
     from fivestar_pipeline.qip.programme import load_programme
 
-    load_programme().period(period)
+    load_programme().period(period := args.period.strip().lower())
     workspace = Workspace(settings)
-    _print_summary(workspace, _build(workspace, period))
+    _print_summary(workspace, build_period(workspace, period))
 
 
-def _build(workspace: "Workspace", period: str) -> "Update":
-    from fivestar_pipeline.pipeline.product import Update, intact_version, is_current
+def build_period(workspace: "Workspace", period: str) -> "Update":
+    from fivestar_pipeline.cli.running import run_partition
     from fivestar_pipeline.pipeline.qip import QIP_PERIOD
     from fivestar_pipeline.sources.qip import fetch_period
-    from fivestar_pipeline.store.records import QIP
 
-    try:
-        release = fetch_period(workspace.settings, workspace.store, period)
-        stored = intact_version(workspace, QIP, period)
-        if stored and is_current(workspace, QIP_PERIOD, stored, release):
-            return Update(stored, rebuilt=False)
-    except InputError:
-        pass  # The run meets the same fault, and records it where the UI shows it.
-    from fivestar_pipeline.orchestration.running import run_job
-
-    run_job(workspace.settings, "qip_period", period)
-    return Update(workspace.store.require(QIP, period), rebuilt=True)
+    done = run_partition(workspace, QIP_PERIOD, period, partial(fetch_period, workspace.settings, workspace.store))
+    assert done, "a period that cannot be fetched is an error"
+    return done
 
 
 def _print_summary(workspace: "Workspace", done: "Update") -> None:

@@ -1,13 +1,12 @@
 """`fivestar run --quarter`, and the quarters of a backfill."""
 
 import sys
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from fivestar_pipeline.cli.output import warn
-from fivestar_pipeline.errors import FivestarError, InputError, StoreError
+from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.periods import FIRST_QUARTER, first_day, months_between, quarter_of
-from fivestar_pipeline.settings import SAMPLE, Settings
+from fivestar_pipeline.settings import Settings
 
 if TYPE_CHECKING:
     from fivestar_pipeline.pipeline.product import Update
@@ -29,7 +28,7 @@ def run_quarter(settings: Settings, quarter: str) -> None:
         _, outcome, detail = _row(workspace, source, earlier)
         print(f"{earlier}, for turnover: {outcome}", file=sys.stderr)
         failures += [detail] * (outcome == "failed")
-    if (done := _run(workspace, source, quarter)) is None:
+    if (done := build_quarter(workspace, source, quarter)) is None:
         raise FivestarError(source.why_not(quarter))
     print_quarter(workspace, done)
     if failures:
@@ -60,13 +59,6 @@ def backfill_quarters(settings: Settings, first_month: str, last_month: str) -> 
     return [*unplaced[:1], *(_row(workspace, source, quarter) for quarter in sorted(held))]
 
 
-def sample_quarters() -> list[str]:
-    from fivestar_pipeline.sources.quarter_files import quarter_in_name
-    from fivestar_pipeline.sources.scan import origins
-
-    return sorted({quarter for file in origins([SAMPLE]) if (quarter := quarter_in_name(file.name))})
-
-
 def _opened(settings: Settings) -> tuple["Workspace", "QuarterlySource"]:
     from fivestar_pipeline.pipeline.workspace import Workspace
     from fivestar_pipeline.sources.quarterly import quarterly_source
@@ -77,7 +69,7 @@ def _opened(settings: Settings) -> tuple["Workspace", "QuarterlySource"]:
 
 def _row(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> Row:
     try:
-        if (done := _run(workspace, source, quarter)) is None:
+        if (done := build_quarter(workspace, source, quarter)) is None:
             return quarter, "no release", source.why_not(quarter)
     except (FivestarError, OSError) as error:
         return quarter, "failed", str(error)
@@ -89,22 +81,8 @@ def _row(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> Row
     return quarter, "built" if done.rebuilt else "unchanged", f"{homes:,} homes"
 
 
-def _run(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> "Update | None":
-    """None when the source has no such quarter. An unchanged one is passed over without starting Dagster."""
-    from fivestar_pipeline.pipeline.month import MONTH
-    from fivestar_pipeline.pipeline.product import Update, intact_version, is_current, is_settled
-    from fivestar_pipeline.pipeline.quarter import QUARTER, quarter_rules
+def build_quarter(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> "Update | None":
+    from fivestar_pipeline.cli.running import run_partition
+    from fivestar_pipeline.pipeline.quarter import QUARTER
 
-    quarter_rules(workspace, quarter)
-    # The run meets the same fault, and records it where the UI shows it.
-    with suppress(InputError, StoreError):
-        if (release := source.fetch(quarter)) is None:
-            return None
-        stored = intact_version(workspace, QUARTER.cadence, quarter)
-        is_unchanged = stored and is_current(workspace, QUARTER, stored, release)
-        if stored and is_unchanged and is_settled(workspace, QUARTER) and is_settled(workspace, MONTH):
-            return Update(stored, rebuilt=False)
-    from fivestar_pipeline.orchestration.running import run_job
-
-    run_job(workspace.settings, "quarterly_records", quarter)
-    return Update(workspace.store.require(QUARTER.cadence, quarter), rebuilt=True)
+    return run_partition(workspace, QUARTER, quarter, source.fetch)

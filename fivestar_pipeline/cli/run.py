@@ -1,11 +1,14 @@
-"""`fivestar run`: one monthly refresh, or one quarter."""
+"""`fivestar run`: one monthly refresh, one quarter, or the whole sample."""
 
 import argparse
+import sys
 
 from fivestar_pipeline.cli.arguments import Commands, add_source, command, month_type, quarter_type, settings_of
-from fivestar_pipeline.cli.quarters import run_quarter
+from fivestar_pipeline.cli.qip import build_period
+from fivestar_pipeline.cli.quarters import build_quarter, run_quarter
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.settings import Settings
+from fivestar_pipeline.sample import SAMPLE_MONTHS, SAMPLE_QIP_PERIOD, SAMPLE_QUARTER
+from fivestar_pipeline.settings import SAMPLE, Settings
 
 
 def register(commands: Commands) -> None:
@@ -22,19 +25,47 @@ def _run(args: argparse.Namespace) -> None:
     settings = settings_of(args).with_values(UNDATED_MONTH=args.month)
     if args.quarter:
         run_quarter(settings, args.quarter)
+    elif settings.sources == [SAMPLE] and not args.month:
+        _run_sample(settings)
     else:
         _run_month(settings, args.month)
+        print("Next: `fivestar report` for the month as a web page, or `fivestar explain CCN` for one home.")
 
 
 def _run_month(settings: Settings, month: str | None) -> None:
-    from fivestar_pipeline.cli.months import run_month
+    from fivestar_pipeline.cli.running import run_partition
     from fivestar_pipeline.cli.summary import print_summary
+    from fivestar_pipeline.pipeline.month import MONTH
     from fivestar_pipeline.pipeline.workspace import Workspace
     from fivestar_pipeline.sources.monthly import monthly_source
 
     workspace = Workspace(settings)
     source = monthly_source(settings, workspace.store)
-    done = run_month(workspace, source, month := month or source.latest())
+    done = run_partition(workspace, MONTH, month := month or source.latest(), source.fetch)
     if done is None:
         raise FivestarError(source.why_not(month))
     print_summary(workspace, done)
+
+
+def _run_sample(settings: Settings) -> None:
+    """The whole graph, so that the last month has its quarter, its history and its report."""
+    from fivestar_pipeline.cli.running import run_partition
+    from fivestar_pipeline.pipeline.month import MONTH
+    from fivestar_pipeline.pipeline.report import write_report
+    from fivestar_pipeline.pipeline.workspace import Workspace
+    from fivestar_pipeline.sources.monthly import monthly_source
+    from fivestar_pipeline.sources.quarterly import quarterly_source
+
+    workspace = Workspace(settings)
+    print(f"Sample: census and staffing of {SAMPLE_QUARTER}", file=sys.stderr)
+    build_quarter(workspace, quarterly_source(settings, workspace.store), SAMPLE_QUARTER)
+    print(f"Sample: incentive payments of {SAMPLE_QIP_PERIOD}", file=sys.stderr)
+    build_period(workspace, SAMPLE_QIP_PERIOD)
+    for month in SAMPLE_MONTHS:
+        print(f"Sample: ratings of {month}", file=sys.stderr)
+        if month == SAMPLE_MONTHS[-1]:
+            _run_month(settings, month)
+        else:
+            run_partition(workspace, MONTH, month, monthly_source(settings, workspace.store).fetch)
+    print(f"Report: {write_report(workspace)}")
+    print(f"Also stored: the months from {SAMPLE_MONTHS[0]}, quarter {SAMPLE_QUARTER}, QIP period {SAMPLE_QIP_PERIOD}.")

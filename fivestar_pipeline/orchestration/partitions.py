@@ -14,9 +14,9 @@ QUARTERS = dg.StaticPartitionsDefinition(
     [f"{year}Q{number}" for year in range(int(FIRST_QUARTER[:4]), date.today().year + 2) for number in range(1, 5)]
 )
 
-# Which quarter a month uses is written in its refresh, so no mapping can say. These deps load nothing, and a month
-# runs whether or not any quarter is there.
+# Which quarter a month uses is written in its refresh, so no mapping can say. These deps draw the edges and map
+# no partitions: a month runs whether or not its quarter is there, and is rated again when that lands.
 STAFFING_QUARTER_DEPS = [
-    dg.AssetDep(name, partition_mapping=dg.AllPartitionMapping())
+    dg.AssetDep(name, partition_mapping=dg.SpecificPartitionsPartitionMapping([]))
     for name in ("staffing_levels", "case_mix", "turnover")
 ]

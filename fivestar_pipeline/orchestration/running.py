@@ -8,6 +8,7 @@ import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.orchestration.instance import instance_home
+from fivestar_pipeline.orchestration.interrupts import interruptible
 from fivestar_pipeline.orchestration.quick_sqlite import kept_connections
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.files import LocalFiles
@@ -20,8 +21,8 @@ def _instance(home: Path) -> dg.DagsterInstance:
         return dg.DagsterInstance.from_config(str(home))
 
 
-def run_job(settings: Settings, job_name: str, partition: str) -> bool:
-    """Whether anything was materialized. A failure is raised in the words of the step that failed."""
+def run_job(settings: Settings, job_name: str, partition: str) -> None:
+    """A failure is raised in the words of the step that failed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.PreviewWarning)
         warnings.simplefilter("ignore", dg.BetaWarning)
@@ -35,7 +36,7 @@ def run_job(settings: Settings, job_name: str, partition: str) -> bool:
         inherited = Settings.from_environment().values
         overrides = {name: value for name, value in settings.values.items() if inherited.get(name) != value}
         instance = _instance(instance_home(settings))
-        with kept_connections(instance):
+        with interruptible(), kept_connections(instance):
             result = job.execute_in_process(
                 run_config={
                     "resources": {"fivestar": {"config": {"settings": overrides}}},
@@ -54,4 +55,3 @@ def run_job(settings: Settings, job_name: str, partition: str) -> bool:
         raise FivestarError(f"{event.step_key} failed: {cause} See run {result.run_id} in `fivestar ui`.")
     if not result.success:
         raise FivestarError(f"Run {result.run_id} failed. See it in `fivestar ui`.")
-    return bool(result.get_asset_materialization_events())

@@ -12,7 +12,7 @@ from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.sources.cms_catalog import Listed
 from fivestar_pipeline.sources.download import Downloader, file_name
 from fivestar_pipeline.sources.memory import recall, remember
-from fivestar_pipeline.sources.months import _dated, _month_in_name
+from fivestar_pipeline.sources.months import month_in_name, with_month
 from fivestar_pipeline.sources.scan import Found, Origin, scan
 from fivestar_pipeline.store.records import digest_of
 from fivestar_pipeline.tables.containers import Member
@@ -25,7 +25,7 @@ _HEAD_BYTES = 32 * 1024
 
 def month_of_file(file: Found) -> str | None:
     """Its Processing Date. Only a table that has none, or that cannot be read, is dated by its name."""
-    return _dated(file)[1] or _month_in_name(file)
+    return with_month(file)[1] or month_in_name(file)
 
 
 def table_of(file: Found) -> str | None:
@@ -56,10 +56,10 @@ def _read_month(downloader: Downloader, listed: Listed) -> str | None:
         # A zip that cannot be read in parts is fetched whole, which also says what is wrong with it.
         with suppress(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError):
             for file in _first_rows(_RemoteFile(downloader, listed.url, start.total_bytes)):
-                if month := _dated(file)[1]:
+                if month := with_month(file)[1]:
                     return month
     files = scan([downloader.file(listed.url, listed.released, listed.version)], REFRESH_FILES).found
-    files.sort(key=lambda file: (table_of(file) != PROVIDER_FILE.name, not _dated(file)[1]))
+    files.sort(key=lambda file: (table_of(file) != PROVIDER_FILE.name, not with_month(file)[1]))
     return next(filter(None, map(month_of_file, files)), None)
 
 

@@ -53,11 +53,11 @@ class Months:
 def sort_into_months(origins: Sequence[Origin], undated_month: str | None = None) -> Months:
     """`undated_month` dates a provider file that carries no date."""
     scanned, months = scan(origins, REFRESH_FILES), Months()
-    dated = [_dated(file) for file in scanned.found]
+    dated = [with_month(file) for file in scanned.found]
     providers = []
     for file, month in dated:
         if _table(file) == PROVIDER_FILE.name and not file.error:
-            if month := month or undated_month or _month_in_name(file):
+            if month := month or undated_month or month_in_name(file):
                 providers.append((file, month))
                 months.files[month].append(file)
             else:
@@ -102,7 +102,7 @@ def _table(file: Found) -> str | None:
     return file.layout.table.name if file.layout else None
 
 
-def _dated(file: Found) -> tuple[Found, str | None]:
+def with_month(file: Found) -> tuple[Found, str | None]:
     rows = file.layout.first_rows if file.layout else None
     if rows is None or "processing_date" not in rows:
         return file, None
@@ -121,7 +121,7 @@ def _dated(file: Found) -> tuple[Found, str | None]:
     return Found(file.origin, file.member, file.layout, error), None
 
 
-def _month_in_name(file: Found) -> str | None:
+def month_in_name(file: Found) -> str | None:
     match = _MONTH_IN_NAME.search(file.member.name.lower())
     return f"{match[2]}-{_MONTH_NUMBERS[match[1]]:02d}" if match else None
 
@@ -143,14 +143,14 @@ def _neighbours(file: Found, providers: list[tuple[Found, str]], widen: bool = T
 
 def _month_by_company(file: Found, neighbours: list[tuple[Found, str]]) -> str | None:
     """A file with no date is of the month of the provider file beside it, unless its name says otherwise."""
-    named = _month_in_name(file)
-    fitting = {month for provider, month in neighbours if named in (None, month, _month_in_name(provider))}
+    named = month_in_name(file)
+    fitting = {month for provider, month in neighbours if named in (None, month, month_in_name(provider))}
     return fitting.pop() if len(fitting) == 1 else named
 
 
 def _blame(months: Months, file: Found, neighbours: list[tuple[Found, str]]) -> None:
     assert file.error
-    named = _month_in_name(file)
+    named = month_in_name(file)
     if named and (file.error.table == PROVIDER_FILE.name or named in months.files):
         months.errors[named] = file.error
     elif neighbours:

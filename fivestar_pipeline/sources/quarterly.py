@@ -1,6 +1,5 @@
 """The sources of quarters: CMS's catalog, or files, zips and folders."""
 
-import stat
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -142,16 +141,8 @@ class Paths:
         return [error for error, named in self._sorted.faulty if error.table and not named]
 
     def _keep(self, chosen: list[Found]) -> tuple[SourceFile, ...]:
-        protected = {file.origin for file, name, _ in self._sorted.files if _TABLES[name].private}
-        kept: dict[object, SourceFile] = {}
-        for group in ([file for file in chosen if (file.origin in protected) is side] for side in (False, True)):
-            for found, file in zip(group, keep(self.store, group), strict=True):
-                if found.origin in protected:
-                    # Whatever holds assessments, be it a zip with other files, is for the store's owner alone.
-                    with self.store.writing():
-                        self.store.raw.path(file.sha256).chmod(stat.S_IRUSR | stat.S_IWUSR)
-                kept.setdefault((file.sha256, file.steps), file)
-        return tuple(kept.values())
+        kept = keep(self.store, chosen, beside=[file for file, _, _ in self._sorted.files])
+        return tuple({(file.sha256, file.steps): file for file in kept}.values())
 
 
 def _covers(table: str, held: frozenset[str], quarter: str) -> bool:

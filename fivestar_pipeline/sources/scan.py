@@ -98,15 +98,22 @@ def scan(files: Sequence[Origin], tables: Sequence[Table]) -> Scan:
     return result
 
 
-def keep(store: Store, chosen: Sequence[Found]) -> tuple[SourceFile, ...]:
-    """Put the files' raw bytes in the store, if they are of its kind: real or fictional."""
+def keep(store: Store, chosen: Sequence[Found], beside: Sequence[Found] = ()) -> tuple[SourceFile, ...]:
+    """Put the files' raw bytes in the store, if they are of its kind: real or fictional.
+
+    Whatever holds a private table, be it one of `beside` in the same zip, is for the store's owner alone.
+    """
+    private = {file.origin for file in (*chosen, *beside) if file.layout and file.layout.table.private}
     kinds = {file.fictional for file in chosen} - {None}
     if len(kinds) > 1:
         made_up = next(file.member.name for file in chosen if file.fictional)
         raise InputError(f"{made_up} is fictional and the other files are not. Keep them apart.")
     store.admit(kinds.pop() if kinds else None)
     with store.writing():
-        hashes = {origin: store.raw.add(origin.path, origin.address) for origin in {file.origin for file in chosen}}
+        hashes = {
+            origin: store.raw.add(origin.path, origin.address, origin in private)
+            for origin in {file.origin for file in chosen}
+        }
     return tuple(
         SourceFile(file.layout.table.name, file.member.name, hashes[file.origin], file.member.steps, file.released)
         for file in chosen

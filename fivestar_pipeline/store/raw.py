@@ -12,6 +12,8 @@ from fivestar_pipeline.store.files import Files
 from fivestar_pipeline.store.records import Cadence, Release, SourceFile, to_json
 from fivestar_pipeline.tables.containers import Member
 
+_OWNER_ONLY = 0o600
+
 
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
@@ -28,8 +30,11 @@ class RawStore:
         self.scratch = scratch
         """A local folder for downloads and other work in progress."""
 
-    def add(self, path: Path, origin: str) -> str:
-        """Keep a copy of a file and return its hash. A damaged earlier copy is replaced."""
+    def add(self, path: Path, origin: str, private: bool = False) -> str:
+        """Keep a copy of a file and return its hash. A damaged earlier copy is replaced.
+
+        A private file can be read by the store's owner alone.
+        """
         sha256 = sha256_of(path)
         if not self.is_intact(sha256):
             self.scratch.mkdir(parents=True, exist_ok=True)
@@ -37,7 +42,11 @@ class RawStore:
                 copy = Path(shutil.copyfile(path, Path(folder) / sha256))
                 if sha256_of(copy) != sha256:
                     raise StoreError(f"{path.name} changed while it was being stored. Run again when it is complete.")
+                if private:
+                    copy.chmod(_OWNER_ONLY)
                 self.files.take(self._key(sha256), copy)
+        elif private:
+            self.path(sha256).chmod(_OWNER_ONLY)
         if not self.files.exists(record := f"{self._key(sha256)}.json"):
             facts = {"origin": origin, "stored_at": datetime.now(UTC).isoformat(), "size_bytes": path.stat().st_size}
             self.files.write(record, to_json(facts))

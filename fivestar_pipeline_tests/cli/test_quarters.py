@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from fivestar_pipeline.cli.quarters import backfill_quarters, sample_quarters
+from fivestar_pipeline.cli.quarters import backfill_quarters
 from fivestar_pipeline.definitions import defs
 from fivestar_pipeline.orchestration.quarterly import quarterly_schedule
 from fivestar_pipeline.orchestration.resources import Fivestar
@@ -61,4 +61,3 @@ def test_the_schedule_asks_for_the_newest_quarter_and_those_that_turnover_lacks(
 
 
 def test_the_sample_has_a_quarter():
-    assert sample_quarters() == ["2025Q4"]
