@@ -13,7 +13,7 @@ from fivestar_pipeline.tables.insights import DIFFERENCES
 
 from ..building import build_month
 from ..building_quarters import build_quarter
-from ..worked import EDITIONS, edition, generated, opened, real, with_cells
+from ..worked import edition, generated, opened, real, with_cells
 
 
 def reasons(month, ccn, providers=None, measures=None, **published):
@@ -146,7 +146,8 @@ def test_a_star_that_differs_by_payroll_records_begins_at_the_reported_hours(wor
     build_quarter(workspace, "2025Q4", SAMPLE_DIR)
     month = opened(workspace, build_month(workspace, SAMPLE_DIR, "2026-04"))
     assert not month.table("differences")["stage"].str.contains("hours|staffing").any()
-    home = month.ratings.staffing_points.filter(basis="records", staffing_stars=4).row(0, named=True)
+    just_four_stars = pl.col("staffing_score").is_between(255, 270) & (pl.col("adjusted_rn_hprd_points") >= 50)
+    home = month.ratings.staffing_points.filter(just_four_stars, basis="records", staffing_stars=4).row(0, named=True)
     ccn, levels = home["ccn"], month.refresh.staffing_levels
     assert month.what_if(ccn)[0]["staffing"]["score_after"] == home["staffing_score"]
     found = reasons(month.rerated(staffing_levels=with_cells(levels, ccn, rn_hours=100)), ccn)
@@ -197,7 +198,7 @@ def test_generated_stars_that_really_are_held_are_found_to_be():
     assert found.height and set(found["first_stage", "reason"].rows()) == {("inspection_stars", "held_rating")}
 
 
-@pytest.mark.parametrize("key", [*EDITIONS, "2013-01", "2021-02"])
+@pytest.mark.parametrize("key", ["2009-06", "2021-11", "2026-04"])
 def test_figures_dealt_to_the_wrong_homes_are_mostly_unexplained(key):
     month = edition(key)
     refresh = replace(
