@@ -1,7 +1,5 @@
 """`python -m fivestar_pipeline` is the `fivestar` command."""
 
-import sys
+from fivestar_pipeline.cli import process
 
-from fivestar_pipeline.cli import main
-
-sys.exit(main())
+process()

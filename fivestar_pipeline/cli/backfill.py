@@ -3,11 +3,13 @@
 import argparse
 import sys
 from collections import Counter
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from fivestar_pipeline.cli.arguments import Commands, add_source, command, month_type, settings_of
 from fivestar_pipeline.cli.output import note_if_fictional, plain, print_table, warn
 from fivestar_pipeline.cli.quarters import backfill_quarters
+from fivestar_pipeline.cli.startup import load_pandera
 from fivestar_pipeline.errors import FivestarError, StoreError
 from fivestar_pipeline.periods import months_between
 from fivestar_pipeline.settings import CMS
@@ -50,7 +52,9 @@ def _backfill(args: argparse.Namespace) -> int:
     # A month may be rated again by the run of the one before it, and then look unchanged in its own turn.
     versions = {month: _version(workspace, month) for month in months}
     try:
-        for month in months:
+        for month, following in zip(months, [*months[1:], None], strict=True):
+            if following:
+                _read_ahead(workspace, source, following)
             rows.append(row := _month(workspace, source, month, versions[month]))
             print(f"{month}: {row[1]}", file=sys.stderr)
     finally:
@@ -61,6 +65,16 @@ def _backfill(args: argparse.Namespace) -> int:
     if failed := [key for key, outcome, _ in rows if outcome == FAILED]:
         raise FivestarError(f"{', '.join(failed)} failed; the table says why. Running again redoes only what is left.")
     return 0
+
+
+def _read_ahead(workspace: "Workspace", source: "MonthlySource", month: str) -> None:
+    from fivestar_pipeline.pipeline.month import read_month_ahead
+
+    # Downloads keep to their turn, and a month's faults are met and told in its own.
+    with suppress(FivestarError, OSError):
+        if workspace.settings.sources != [CMS] and (release := source.fetch(month)):
+            load_pandera()
+            read_month_ahead(workspace, month, release)
 
 
 def _version(workspace: "Workspace", month: str) -> str | None:

@@ -17,7 +17,7 @@ def register(commands: Commands) -> None:
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--month", type=month_type, metavar="YYYY-MM", help="by default, the latest that has the table")
     which.add_argument("--quarter", type=quarter_type, metavar="YYYYQn", help="for a quarterly table")
-    which.add_argument("--period", type=month_type, metavar="YYYY-MM", help="for a QIP table")
+    which.add_argument("--period", type=str.lower, help="for a QIP table: 2020-09 to 2020-12, or aggregate")
     parser.add_argument("--format", choices=_FORMATS, help="by default, the output's extension, or csv")
     parser.add_argument("--output", type=Path, metavar="FILE", help="standard output by default")
     only = parser.add_argument_group("filters")

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from fivestar_pipeline.cli.startup import load_pandera
 from fivestar_pipeline.errors import InputError, StoreError
 from fivestar_pipeline.pipeline.month import MONTH
-from fivestar_pipeline.pipeline.product import Product, Update, intact_version, is_current, is_settled
+from fivestar_pipeline.pipeline.product import Product, Update, build_ahead, intact_version, is_current, is_settled
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.store.records import MONTHLY, QIP, QUARTERLY, Release
 
@@ -27,6 +28,10 @@ def run_partition(
             if stored and is_current(workspace, product, stored, release) and _all_settled(workspace, product):
                 store.raw.record_release(cadence, key, release)
                 return Update(stored, rebuilt=False)
+            # Quarters write to the store as they build, which only a run may do.
+            if cadence == MONTHLY:
+                load_pandera()
+                build_ahead(workspace, product, key, release, stored)
     from fivestar_pipeline.orchestration.running import run_job
 
     run_job(workspace.settings, _JOBS[cadence], key)

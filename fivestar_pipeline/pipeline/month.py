@@ -9,7 +9,7 @@ import polars as pl
 from fivestar_pipeline.analysis.reconciliation import comparisons, reconciliation
 from fivestar_pipeline.pipeline.coverage import coverage_warnings
 from fivestar_pipeline.pipeline.insights import insights
-from fivestar_pipeline.pipeline.month_inputs import INPUT_TABLES, MonthInputs, read_month
+from fivestar_pipeline.pipeline.month_inputs import INPUT_TABLES, MonthInputs, read_ahead, read_month
 from fivestar_pipeline.pipeline.product import Built, Product, code_digest
 from fivestar_pipeline.pipeline.quarter_link import OWN_TURNOVER, QuarterLink, link_quarter, quarter_leans
 from fivestar_pipeline.pipeline.workspace import Workspace
@@ -85,6 +85,13 @@ def _build(workspace: Workspace, month: str, release: Release, earlier: Stored |
     warnings += link.warnings
     unchanged = dict.fromkeys(inputs.tables, parsed) if parsed else {}
     return Built({**tables, **unchanged}, {**_month_leans(previous), **link.leans_on}, warnings, facts)
+
+
+def read_month_ahead(workspace: Workspace, month: str, release: Release) -> None:
+    """Unless the month's files are parsed and stored already."""
+    stored = workspace.store.current(MONTHLY, month)
+    if not (stored and _was_read_from(stored, release)):
+        read_ahead(workspace.store.raw, month, release)
 
 
 def _was_read_from(stored: Stored, release: Release) -> bool:

@@ -2,11 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.periods import month_of
+from fivestar_pipeline.pipeline.ahead import Ahead
 from fivestar_pipeline.store.raw import RawStore
 from fivestar_pipeline.store.records import Release
 from fivestar_pipeline.tables.containers import Member
@@ -30,7 +32,19 @@ class MonthInputs:
     absent_provider_columns: list[str]
 
 
+_READINGS = Ahead[MonthInputs](kept=2)
+
+
+def read_ahead(raw: RawStore, month: str, release: Release) -> None:
+    """Start reading a month while the one before it is rated."""
+    _READINGS.start((month, release.files), partial(_read_files, raw, month, release))
+
+
 def read_month(raw: RawStore, month: str, release: Release) -> MonthInputs:
+    return _READINGS.take((month, release.files), partial(_read_files, raw, month, release))
+
+
+def _read_files(raw: RawStore, month: str, release: Release) -> MonthInputs:
     declared = {table.name: table for table in REFRESH_FILES}
     names = [file.table for file in release.files]
     with ThreadPoolExecutor(3) as pool:

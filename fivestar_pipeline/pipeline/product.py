@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import polars as pl
 
 import fivestar_pipeline
 from fivestar_pipeline.errors import StoreError
+from fivestar_pipeline.pipeline.ahead import Ahead
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.store.partition import Stored
-from fivestar_pipeline.store.records import Cadence, Manifest, Release
+from fivestar_pipeline.store.records import Cadence, Manifest, Release, digest_of
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class Product:
 class Update:
     stored: Stored
     rebuilt: bool
+
+
+_BUILDS = Ahead[Built](kept=1)
 
 
 @cache
@@ -98,9 +102,23 @@ def update(
             store.show(earlier)
             return Update(earlier, rebuilt=False)
         made_with = _made_with(workspace, product, key)
-        built = product.build(workspace, key, release, earlier)
+        built = _BUILDS.take(*_build(workspace, product, key, release, earlier))
         manifest = Manifest(release, made_with, built.leans_on, [*release.notes, *built.warnings], built.facts)
         return Update(store.commit(cadence, key, built.tables, manifest), rebuilt=True)
+
+
+def build_ahead(workspace: Workspace, product: Product, key: str, release: Release, earlier: Stored | None) -> None:
+    """Start the build that `update` is about to ask for. If a neighbour changes meanwhile, `settle` sees it."""
+    if not (earlier and _would_build_the_same(workspace, product, earlier, release)):
+        _BUILDS.start(*_build(workspace, product, key, release, earlier))
+
+
+def _build(
+    workspace: Workspace, product: Product, key: str, release: Release, earlier: Stored | None
+) -> tuple[str, Callable[[], Built]]:
+    place = (workspace.store.files.location, product.cadence.folder, key, earlier and earlier.manifest.version)
+    token = digest_of(place, release.digest, _made_with(workspace, product, key))
+    return token, partial(product.build, workspace, key, release, earlier)
 
 
 def settle(workspace: Workspace, product: Product) -> list[Stored]:

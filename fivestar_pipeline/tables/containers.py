@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 import polars as pl
+from isal import igzip, isal_zlib
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.tables import limits
@@ -18,7 +19,7 @@ from fivestar_pipeline.tables import limits
 HEAD_BYTES = 128 * 1024
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _GUNZIP, _SHEET = ":gunzip", ":sheet:"
-_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, isal_zlib.error, EOFError, NotImplementedError)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Member:
                     continue
                 archive = stack.enter_context(zipfile.ZipFile(whole))
                 _check_size(self.name, archive.getinfo(step).file_size, archive.getinfo(step).compress_size, max_bytes)
-                stream = stack.enter_context(archive.open(step))
+                stream = stack.enter_context(_unzip(archive, step))
             if not self.steps:
                 _check_size(self.name, self.root.stat().st_size, None, max_bytes)
             yield Metered(stream, self.name, packed, max_bytes)
@@ -115,8 +116,16 @@ def _walk(member: Member, stream: IO[bytes], seen: list[str]) -> Iterator[Member
                 yield from _walk(inner(entry.filename, path.name), content, seen)
 
 
+def _unzip(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    stream = archive.open(name)
+    # zipfile has no public way to choose its inflater, and ISA-L's is twice as quick. The checksum is still verified.
+    if archive.getinfo(name).compress_type == zipfile.ZIP_DEFLATED:
+        vars(stream)["_decompressor"] = isal_zlib.decompressobj(-zlib.MAX_WBITS)
+    return stream
+
+
 def _gunzip(stream: IO[bytes]) -> IO[bytes]:
-    return cast(IO[bytes], gzip.GzipFile(fileobj=stream))
+    return cast(IO[bytes], igzip.GzipFile(fileobj=stream, mode="rb"))
 
 
 def _in_memory(stream: IO[bytes], name: str) -> IO[bytes]:

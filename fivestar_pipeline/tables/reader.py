@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import polars as pl
@@ -49,6 +50,7 @@ class _Reader:
         self.layout: Layout = layout
         self.positions = dict(layout.positions)
         self.columns = [column for column in table.columns if column.name in self.positions]
+        self.needs_converting = False
         self.extras = []
         for position, header in enumerate(layout.headers):
             if table.extra_headers and re.fullmatch(table.extra_headers, name := header.strip()):
@@ -113,13 +115,17 @@ class _Reader:
             raise InputError(str(error), self.table.name) from error
 
     def _parse(self, block: bytes) -> pl.DataFrame:
-        """Try the fast ways first: plain numbers, then text, and last the forgiving csv module."""
+        """Try the fast ways first: as it is, then as UTF-8, then without numbers, and last the forgiving csv module."""
         if not self.layout.spaced:
-            for typed in (True, False) if self.layout.separator == "," else (False,):
-                try:
+            typed = self.layout.separator == ","
+            if not self.needs_converting:
+                with suppress(pl.exceptions.ComputeError):
                     return self._scan(block, typed)
-                except pl.exceptions.ComputeError:
-                    continue
+            converted = text.as_utf8(block)
+            self.needs_converting |= len(converted) != len(block)
+            for typed_now in dict.fromkeys((typed, False)):
+                with suppress(pl.exceptions.ComputeError):
+                    return self._scan(converted, typed_now)
         rewritten = io.StringIO()
         try:
             rows = text.records(text.decode_head(block), self.layout.separator)

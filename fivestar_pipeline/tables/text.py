@@ -1,4 +1,4 @@
-"""Turns a file's bytes into blocks of whole UTF-8 records, whatever its encoding and line ends."""
+"""Turns a file's bytes into blocks of whole records, whatever its encoding and line ends."""
 
 import codecs
 import csv
@@ -10,6 +10,7 @@ from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.tables import limits
 
 BLOCK_BYTES = 16 * limits.MB
+_SLICE_BYTES = 8 * 1024
 _BARE_RETURN = re.compile(rb"\r(?=[^\n])")
 SEPARATORS = (",", ";", "\t", "|")
 
@@ -45,7 +46,10 @@ def records(text: str, separator: str) -> Iterator[list[str]]:
 
 
 def blocks(read: Callable[[int], bytes], name: str, separator: str, width: int) -> Iterator[bytes]:
-    """The file in pieces that each end with a whole record. The last piece ends as the file does."""
+    """The file in pieces that each end with a whole record. The last piece ends as the file does.
+
+    UTF-16 comes out as UTF-8; other bytes are left for `as_utf8`, as most files never need it.
+    """
     piece = read(BLOCK_BYTES)
     wide = _wide_encoding(piece)
     decoder = codecs.getincrementaldecoder(wide)(errors="replace") if wide else None
@@ -65,11 +69,18 @@ def blocks(read: Callable[[int], bytes], name: str, separator: str, width: int) 
         if len(rest) > limits.LINE_BYTES:
             raise InputError(f"{name}: a quotation mark is never closed. Save the file again as CSV.")
         if end:
-            yield _utf8(data[:end])
+            yield data[:end]
 
 
-def _utf8(block: bytes) -> bytes:
-    return block if block.isascii() else block.decode("utf-8", errors="fivestar_cp1252").encode()
+def as_utf8(block: bytes) -> bytes:
+    """Only the few lines' worth around a byte that is not ASCII are converted, which is several times quicker."""
+    parts, start = [], 0
+    while start < len(block):
+        end = block.find(b"\n", start + _SLICE_BYTES) + 1 or len(block)
+        part = block[start:end]
+        parts.append(part if part.isascii() else part.decode("utf-8", errors="fivestar_cp1252").encode())
+        start = end
+    return b"".join(parts)
 
 
 def _check_line_lengths(data: bytes, name: str) -> None:

@@ -15,7 +15,7 @@ _VALUES_TO_TELL_PROPORTIONS = 3
 
 
 def pandera_schema(table: Table, present: Collection[str]) -> "pa.DataFrameSchema":
-    """The schema of the columns that a file has."""
+    """The schema of the columns that a file has. One that may hold anything of its type needs no second look."""
     import pandera.polars as pa
 
     def checks(column: Column) -> list[pa.Check]:
@@ -31,7 +31,7 @@ def pandera_schema(table: Table, present: Collection[str]) -> "pa.DataFrameSchem
     columns = {
         column.name: pa.Column(column.kind.dtype, checks(column), nullable=column.nullable)
         for column in table.columns
-        if column.name in present
+        if column.name in present and (checks(column) or not column.nullable)
     }
     return pa.DataFrameSchema(columns, unique=[name for name in table.key if name in present] or None, name=table.name)
 

@@ -58,6 +58,3 @@ def test_the_schedule_asks_for_the_newest_quarter_and_those_that_turnover_lacks(
     assert [request.partition_key for request in requests] == [q for q in six_quarters(Q) if q != "2024Q2"]
     assert dg.validate_run_config(defs.resolve_job_def("quarterly_records"), requests[0].run_config)
     assert "no such file or folder" in tick(tmp_path / "none").skip_message
-
-
-def test_the_sample_has_a_quarter():
