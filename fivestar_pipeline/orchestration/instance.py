@@ -13,5 +13,6 @@ def instance_home(settings: Settings) -> Path:
     """DAGSTER_HOME when it is set, and else a folder in the store, with the packaged configuration."""
     home = Path(os.environ.get("DAGSTER_HOME") or settings.store_dir / "dagster").absolute()
     if not (home / _CONFIG.name).exists():
-        LocalFiles(home).write(_CONFIG.name, _CONFIG.read_bytes())
+        packaged = _CONFIG.with_name("cluster.yaml") if settings.text("POSTGRES_URL") else _CONFIG
+        LocalFiles(home).write(_CONFIG.name, packaged.read_bytes())
     return home

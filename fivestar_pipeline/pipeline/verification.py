@@ -47,6 +47,8 @@ def _examine(workspace: Workspace, product: Product, key: str) -> tuple[str | No
     except StoreError:
         return "its manifest is damaged or missing", workspace.store.raw.releases(product.cadence, key)[::-1]
     damaged = stored.damaged_tables()
+    if not damaged and not workspace.store.is_shown(stored):
+        return "its copies for glob readers are unfinished", [stored.manifest.release]
     return f"damaged or missing: {', '.join(damaged)}" if damaged else None, [stored.manifest.release]
 
 

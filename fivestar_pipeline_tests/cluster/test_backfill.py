@@ -4,7 +4,6 @@ import os
 import shutil
 import sys
 from contextlib import ExitStack
-from importlib.resources import files
 
 import pytest
 import sqlalchemy
@@ -47,7 +46,6 @@ def test_a_backfill_outlives_a_killed_worker_and_gives_the_tables_of_a_local_run
             options = {"env": machine(tmp_path / name, shared), "cwd": tmp_path / name}
             workers[name] = stack.enter_context(running(command, tmp_path / f"{name}.log", " ready.", **options))
         head = machine(tmp_path / "head", shared)
-        shutil.copy(files("fivestar_pipeline.orchestration") / "cluster.yaml", f"{head['DAGSTER_HOME']}/dagster.yaml")
         ui = stack.enter_context(deployed(HEAD, tmp_path / "head.log", head, cwd=tmp_path / "head"))
         # The files come after the sensor's hourly look, or it would run them itself.
         ui.wait_for("the sensor", lambda: ui.last_tick("new_releases"))
