@@ -15,10 +15,14 @@ from fivestar_pipeline.periods import parse_month, parse_quarter
 from fivestar_pipeline.pipeline import working
 from fivestar_pipeline.pipeline.selection import find_partition, select_rows
 from fivestar_pipeline.pipeline.workspace import Workspace
+from fivestar_pipeline.rules.book import load_rules
+from fivestar_pipeline.rules.quality import RiskAdjustment
+from fivestar_pipeline.scoring import measures
+from fivestar_pipeline.scoring.measures import four_quarter_average, impute
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.records import MONTHLY, QIP, QUARTERLY
 
-__all__ = ["FivestarError", "explain", "months", "table", "what_if"]
+__all__ = ["FivestarError", "expected_rate", "explain", "four_quarter_average", "impute", "months", "table", "what_if"]
 
 
 def months(*, data_dir: str | Path | None = None) -> list[str]:
@@ -61,6 +65,14 @@ def what_if(
     scenario = Scenario(values or {}, _several(add_citations), _several(remove_citations))
     _, outcome = working.try_scenario(_workspace(data_dir), home, scenario, _month(month))
     return outcome.stars, outcome.notes
+
+
+def expected_rate(measure: str, covariates: Mapping[str, pl.Expr], month: str = "2018-07") -> pl.Expr:
+    """A resident's expected chance of triggering a measure, by the risk model of that month's guide."""
+    models = load_rules().in_force(parse_month(month))[RiskAdjustment].models
+    if measure not in models:
+        raise FivestarError(f"The guide has no risk model for {measure}. It has {', '.join(models)}.")
+    return measures.expected_rate(models[measure], covariates)
 
 
 def _workspace(data_dir: str | Path | None) -> Workspace:

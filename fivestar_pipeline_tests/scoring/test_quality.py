@@ -3,9 +3,9 @@ import math
 import polars as pl
 import pytest
 
+from fivestar_pipeline.api import expected_rate, four_quarter_average, impute
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.rules.quality import MeasurePoints, QualityMethod, QualityStars, RiskAdjustment
-from fivestar_pipeline.scoring.measures import expected_rate, four_quarter_average, impute
+from fivestar_pipeline.rules.quality import MeasurePoints, QualityMethod, QualityStars
 from fivestar_pipeline.scoring.scales import points_from, stars_from
 from fivestar_pipeline_tests.scoring.examples import BOOK, HOME, first, rated
 
@@ -212,11 +212,12 @@ def test_imputation_fills_up_to_twenty():
 
 
 def test_the_expected_rate_of_2018():
-    model = BOOK.in_force("2018-07")[RiskAdjustment].models["ls_catheter"]
     residents = pl.DataFrame({"frequent_bowel_incontinence": [False, True], "pressure_sores": [0, 1]})
-    rates = residents.select(expected_rate(model, {name: pl.col(name) for name in residents.columns})).to_series()
+    rates = residents.select(
+        expected_rate("ls_catheter", {name: pl.col(name) for name in residents.columns})
+    ).to_series()
     assert rates.to_list() == pytest.approx(
         [1 / (1 + math.exp(3.645993)), 1 / (1 + math.exp(3.645993 - 0.545108 - 1.967017))]
     )
     with pytest.raises(FivestarError, match="pressure_sores"):
-        expected_rate(model, {"frequent_bowel_incontinence": pl.lit(1)})
+        expected_rate("ls_catheter", {"frequent_bowel_incontinence": pl.lit(1)})
