@@ -11,8 +11,8 @@ from fivestar_pipeline.tables.record_files import RECORD_FILES
 PATH = Path(__file__).parents[1] / "docs" / "data-dictionary.md"
 OPENING = """# Data dictionary
 
-Generated from the table declarations by `make dictionary`. Each stored table is a Dagster asset of the same name, and can
-be [exported](exports-and-api.md). A column of an input is also read under its own name.
+Generated from the table declarations by `make dictionary`. Each stored table is a Dagster asset of the same name,
+and can be [exported](exports-and-api.md). A column of an input is also read under its own name.
 """
 
 

@@ -43,7 +43,7 @@ FLOORS = {
         "overall_rule": (15048, 15048),
     },
     "stars-only/2017-02": {"overall_rule": (15519, 15521), "inspection_stars": (0, 0), "qm_stars": (0, 0)},
-    "stars-only/2020-07": {"overall_rule": (15205, 15205), "staffing_stars": (0, 0)},
+    "stars-only/2020-07": {"overall_rule": (15205, 15205), "overall_stars": (0, 0), "staffing_stars": (0, 0)},
 }
 
 

@@ -6,9 +6,10 @@ import polars as pl
 
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.staffing import TURNOVER_MEASURES
+from fivestar_pipeline.scoring.inspection import RANKED_IN_EXTRACT
 from fivestar_pipeline.scoring.overall import overall_stars
 from fivestar_pipeline.scoring.ratings import Ratings
-from fivestar_pipeline.scoring.refresh import CARRIED, RECORDS, Refresh
+from fivestar_pipeline.scoring.refresh import CARRIED, PUBLISHED, RECORDS, Refresh
 from fivestar_pipeline.scoring.snapshot import BASIS_OF, DOMAINS
 from fivestar_pipeline.scoring.staffing_records import recorded_hours, recorded_turnover
 from fivestar_pipeline.tables.provider_file import CYCLES, HOURS
@@ -129,6 +130,11 @@ def _records(refresh: Refresh, rules: Rules) -> Iterator[pl.LazyFrame]:
 def _stars(homes: pl.DataFrame, ratings: Ratings, rules: Rules) -> Iterator[pl.LazyFrame]:
     for name in ("overall", *BASIS_OF):
         computed = pl.col(f"{BASIS_OF.get(name, name)}_basis") != CARRIED
+        if name == "overall":
+            # From copied stars alone it would only repeat `overall_rule`.
+            bases = [pl.col(f"{domain}_basis") for domain in DOMAINS]
+            copied = pl.any_horizontal(basis == CARRIED for basis in bases)
+            computed &= ~copied | pl.any_horizontal(basis.is_in([RECORDS, PUBLISHED]) for basis in bases)
         if name == "rn_staffing":
             computed &= ratings.staffing_points["rn_staffing_stars"].count() > 0
         yield compare(f"{name}_stars", homes, pl.col(f"{name}_stars"), pl.col(f"cms_{name}_stars"), computed)
@@ -156,7 +162,7 @@ def _notes(ratings: Ratings) -> dict[str, str]:
         return f"{count:,} {text}" if count else ""
 
     states, snapshot = ratings.inspection_cut_points, ratings.rating_snapshot
-    part_states = states.filter("partial", pl.col("source").is_in(["state", "national"]))["state"]
+    part_states = states.filter(RANKED_IN_EXTRACT)["state"]
     any_carried = pl.any_horizontal(pl.col(f"{domain}_basis") == CARRIED for domain in DOMAINS)
     no_history = homes(ratings.inspection_ratings, ~pl.col("history_known"), "without history for a held star")
     return {

@@ -44,7 +44,9 @@ def _obstacle(domain: Domain, own: Rules, edition: Rules) -> str | None:
     if not edition.knows(domain):
         return f"its rules for {edition.month} are unknown"
     if domain == "inspection":
-        frozen = [rule.frozen_before if (rule := rules.find(InspectionCycles)) else None for rules in (own, edition)]
+        frozen = [
+            cycles.frozen_before if (cycles := rules.find(InspectionCycles)) else None for rules in (own, edition)
+        ]
         if frozen[0] != frozen[1]:
             return "one of the two methods rates a frozen set of surveys, and the other does not"
     if domain == "staffing":

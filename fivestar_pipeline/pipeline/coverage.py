@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from fivestar_pipeline.pipeline.month_inputs import repeated_citations
 from fivestar_pipeline.rules.book import Rules
+from fivestar_pipeline.scoring.inspection import RANKED_IN_EXTRACT
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.refresh import PUBLISHED
 from fivestar_pipeline.scoring.snapshot import DOMAINS
@@ -32,6 +34,8 @@ def _tables(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
     for name, effect in _WITHOUT.items():
         if tables[name].is_empty() and not (name.endswith("_measures") and tables["own_measures"].height):
             yield f"The {name} table is absent: {effect}."
+    if repeated := repeated_citations(tables["citations"]):
+        yield f"{repeated:,} citations repeat another of the same home, day and tag, and each is scored."
     for name in _BY_HOME:
         listed = tables[name]["ccn"].unique()
         covered = listed.is_in(homes.implode()).sum()
@@ -48,10 +52,20 @@ def _effects(tables: Mapping[str, pl.DataFrame], ratings: Ratings) -> Iterator[s
             f"{len(from_scores):,} homes (first: {from_scores[0]}) lack citations that the provider file counts, "
             "so their inspections rest on CMS's cycle scores."
         )
+    counted = tables["providers"].select("ccn", counted=pl.sum_horizontal("^cycle_._citations$"))
+    listed = ratings.citation_points.group_by("ccn").agg(pl.count("cycle"))
+    short = counted.join(listed, on="ccn").filter(
+        pl.col("cycle") < pl.col("counted"), ~pl.col("ccn").is_in(from_scores.implode())
+    )
+    if short.height:
+        yield f"{short.height:,} homes (first: {short['ccn'].min()!s}) are scored on fewer citations than CMS counts."
+    lacking = ratings.qm_points.filter(pl.col("source") == "absent")["ccn"].unique().sort()
+    if 0 < len(lacking) < tables["providers"].height:
+        yield f"{len(lacking):,} homes (first: {lacking[0]}) are missing from a quality file: stars are carried."
     absent = ratings.qm_points.group_by("measure").agg(pl.col("source").eq("absent").all()).filter("source")["measure"]
     if len(absent):
         yield f"No home has a value for {', '.join(absent.sort())}: the stars that need it are carried, not imputed."
-    partial = ratings.inspection_cut_points.filter("partial", pl.col("source").is_in(["state", "national"]))["state"]
+    partial = ratings.inspection_cut_points.filter(RANKED_IN_EXTRACT)["state"]
     if len(partial):
         yield (
             f"The refresh seems to hold only some of the homes that set the cut points of {', '.join(partial)}, "

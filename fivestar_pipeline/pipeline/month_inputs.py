@@ -58,6 +58,11 @@ def _read_files(raw: RawStore, month: str, release: Release) -> MonthInputs:
     )
 
 
+def repeated_citations(citations: pl.DataFrame) -> int:
+    identity = citations.select("ccn", "survey_date", "tag", "standard", "complaint", "infection_control")
+    return citations.height - identity.hash_rows().n_unique()
+
+
 def _read(member: Member, table: Table, month: str) -> Reading:
     reading = read_table(member, table, month)
     rows = reading.rows
@@ -68,9 +73,7 @@ def _read(member: Member, table: Table, month: str) -> Reading:
         cause = f"some rows have a Processing Date in {', '.join(others[:3])}, not {month}. Keep one month to a file."
         raise InputError(f"{member.name}: {cause}", table.name)
     if table is CITATIONS:
-        repeated = (
-            rows.height - rows.select("ccn", "survey_date", "tag", "standard", "complaint").hash_rows().n_unique()
-        )
+        repeated = repeated_citations(rows)
         if repeated > max(1, _REPEATED_SHARE * rows.height):
             raise InputError(
                 f"{member.name}: {repeated:,} rows are duplicates of another citation. Remove them.", table.name

@@ -71,9 +71,11 @@ def _status_says(words: str) -> pl.Expr:
 
 def _standard_cycle(rule: InspectionCycles) -> pl.Expr:
     """The rated cycle whose standard survey cited this, if any."""
-    by_date = [pl.when(DAY.eq(pl.col(f"cycle_{cycle}_survey_date"))).then(cycle) for cycle in CYCLES]
-    # During the freeze the listed cycle is only the order of display.
-    cycle = pl.coalesce(by_date if rule.frozen_before else [*by_date, "listed_cycle"])
+    by_date = pl.coalesce(pl.when(DAY.eq(pl.col(f"cycle_{cycle}_survey_date"))).then(cycle) for cycle in CYCLES)
+    # The listed cycle is no guide during the freeze, nor where the file is older than the home's newest survey.
+    listed = pl.col("listed_cycle")
+    listed_is_stale = (pl.col("standard") & by_date.ne(listed)).any().over("ccn")
+    cycle = by_date if rule.frozen_before else pl.coalesce(by_date, pl.when(~listed_is_stale).then(listed))
     return pl.when("standard", cycle <= len(rule.weights)).then(cycle)
 
 

@@ -11,6 +11,7 @@ from fivestar_pipeline.tables.results import INSPECTION_CYCLES
 # Nearly every home is cited in three years, so a file that names under half of them is not whole.
 _CITED_SHARE = 0.5
 _HOMES_TO_JUDGE_SHARE = 20
+_SHORT_SHARE = 0.02
 
 POINTS = pl.col("deficiency_points")
 
@@ -27,7 +28,9 @@ def inspection_cycles(refresh: Refresh, citation_points: pl.DataFrame, rules: Ru
     cycles = (
         pl.concat(_one_cycle(homes.lazy(), cycle, rule) for cycle in rule.cycles)
         .join(
-            cited.agg(pl.sum("points"), surveyed=pl.col("survey").eq(STANDARD).any()), on=["ccn", "cycle"], how="left"
+            cited.agg(pl.sum("points"), listed=pl.len(), surveyed=pl.col("survey").eq(STANDARD).any()),
+            on=["ccn", "cycle"],
+            how="left",
         )
         .with_columns(from_records=_citations_are_there(citation_points["ccn"].unique(), homes.height))
         .with_columns(
@@ -71,7 +74,10 @@ def _citations_are_there(cited_homes: pl.Series, homes: int) -> pl.Expr:
     survey_is_missing = (
         (pl.col("cms_standard_citations").gt(0) & ~pl.col("surveyed").fill_null(False)).any().over("ccn")
     )
-    return (pl.col("ccn").is_in(cited_homes.implode()) | clean) & ~survey_is_missing
+    # A few homes short of their count are a difference to explain. Many are a filtered or stale file.
+    short = pl.col("cms_citations").sum().over("ccn") > pl.col("listed").sum().over("ccn")
+    many_short = pl.col("ccn").filter(short).n_unique() > max(1, _SHORT_SHARE * homes)
+    return (pl.col("ccn").is_in(cited_homes.implode()) | clean) & ~survey_is_missing & ~(short & many_short)
 
 
 def _revisit_points(rule: InspectionCycles) -> pl.Expr:

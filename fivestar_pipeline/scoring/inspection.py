@@ -16,6 +16,8 @@ SCORE_PLACES = 3
 _TOO_NEW_FOOTNOTE = (1,)
 
 SCORE = pl.col("inspection_score")
+RANKED_IN_EXTRACT = pl.col("partial") & pl.col("source").is_in(["state", "national"])
+"""Of a row of `inspection_cut_points`."""
 
 
 def weighted_scores(refresh: Refresh, cycles: pl.DataFrame) -> pl.DataFrame:
@@ -74,8 +76,9 @@ def inspection_ratings(
     abuse = citation_points.filter(part.is_not_null()).group_by("ccn").agg(derived_icon=meets_criteria)
     icon = pl.when(pl.col("basis") == RECORDS).then(pl.col("derived_icon").fill_null(False)).otherwise("abuse_icon")
     stars = pl.col("uncapped_stars")
+    states = cut_points.select("state", *CUT_POINT_COLUMNS, ranked_in_extract=RANKED_IN_EXTRACT)
     ratings = (
-        _held(scores.join(cut_points.select("state", *CUT_POINT_COLUMNS), on="state", how="left"), refresh, rules)
+        _held(scores.join(states, on="state", how="left"), refresh, rules)
         .join(abuse, on="ccn", how="left")
         .join(refresh.published_measures.select("ccn", "abuse_icon"), on="ccn", how="left")
         .with_columns(uncapped_stars=inspection_stars(SCORE), abuse_icon=icon & bool(abuse_rule.tags))
@@ -97,9 +100,10 @@ def _held(homes: pl.DataFrame, refresh: Refresh, rules: Rules) -> pl.DataFrame:
     all_rated_now = rule is None or not rule.held or refresh.month == rules.rerated_in
     if all_rated_now or (refresh.previous_month or "") < rules.rerated_in:
         previous = previous.clear()
+    previous = previous.filter(~pl.col("ranked_in_extract"))
     follows_on = refresh.previous_month == add_months(refresh.month, -1) and previous["inspection_score"].count() > 0
     now = {
-        **{name: pl.col(name) for name in CUT_POINT_COLUMNS},
+        **{name: pl.col(name) for name in (*CUT_POINT_COLUMNS, "ranked_in_extract")},
         "rated_month": pl.lit(refresh.month),
         "history_known": pl.lit(all_rated_now or follows_on),
     }

@@ -13,6 +13,9 @@ from fivestar_pipeline.tables.results import QM_POINTS
 
 # CMS lists nearly every home under every measure, with or without a value. Fewer than this share means a partial file.
 _LISTED_SHARE = 0.8
+# A code's first character tells its file. MDS (4) and claims (5) list every home; the QRP file (S) only Medicare's.
+_FILE = pl.col("code").str.head(1)
+_LISTING_EVERY_HOME = ("4", "5")
 
 MEASURE, VALUE, SOURCE, ADEQUATE = pl.col("measure"), pl.col("value"), pl.col("source"), pl.col("adequate")
 
@@ -42,6 +45,7 @@ def _side(refresh: Refresh, name: str, method: QualityMethod, audits: QualityAud
     imputed = impute(VALUE, own_assessments, pl.col("average"), side.minimum_denominator)
     averages = refresh.state_averages.lazy().unpivot(list(AVERAGED_MEASURES), index="state", variable_name="measure")
     nation = averages.filter(pl.col("state") == "NATION").select("measure", national_average="value")
+    in_files = refresh.measure_values.lazy().select("ccn", file=_FILE).unique().with_columns(in_file=True)
     return (
         refresh.providers.lazy()
         .select("ccn", "state", side=pl.lit(name))
@@ -54,6 +58,8 @@ def _side(refresh: Refresh, name: str, method: QualityMethod, audits: QualityAud
         )
         .join(averages.rename({"value": "listed_average"}), on=["state", "measure"], how="left", maintain_order="left")
         .join(nation, on="measure", how="left", maintain_order="left")
+        .with_columns(file=_FILE.drop_nulls().first().over("measure"))
+        .join(in_files, on=["ccn", "file"], how="left", maintain_order="left")
         .with_columns(adequate=VALUE.is_not_null() & enough_assessments, audited=audited, absent=_is_absent())
         .with_columns(average=average)
         .with_columns(source=_source(side))
@@ -64,7 +70,9 @@ def _side(refresh: Refresh, name: str, method: QualityMethod, audits: QualityAud
 def _is_absent() -> pl.Expr:
     """Not in the files, which is not the same as too few residents: it must never be imputed."""
     listed = pl.col("listed").fill_null(False)
-    return (VALUE.count().over("measure") == 0) | (~listed & (listed.mean().over("state", "measure") < _LISTED_SHARE))
+    left_out_of_file = pl.col("file").is_in(_LISTING_EVERY_HOME).fill_null(False) & pl.col("in_file").is_null()
+    partial = left_out_of_file | (listed.mean().over("state", "measure") < _LISTED_SHARE)
+    return (VALUE.count().over("measure") == 0) | (~listed & partial)
 
 
 def _source(side: Side) -> pl.Expr:

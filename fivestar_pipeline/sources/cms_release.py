@@ -1,6 +1,5 @@
 """Makes one month's release from the files that were fetched for it."""
 
-import hashlib
 from collections.abc import Sequence
 
 from fivestar_pipeline.errors import InputError
@@ -9,7 +8,6 @@ from fivestar_pipeline.sources.months import Months
 from fivestar_pipeline.sources.scan import Found, Origin, keep, scan
 from fivestar_pipeline.store.records import MONTHLY, Release, SourceFile
 from fivestar_pipeline.store.store import Store
-from fivestar_pipeline.tables import limits
 from fivestar_pipeline.tables.containers import Member
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
@@ -53,8 +51,4 @@ def _stands(store: Store, stored: SourceFile, offered: SourceFile | None) -> boo
 
 
 def _content_hash(store: Store, file: SourceFile) -> bytes:
-    digest = hashlib.sha256()
-    with Member(store.raw.path(file.sha256), file.name, file.steps).open() as stream:
-        while piece := stream.read(8 * limits.MB):
-            digest.update(piece)
-    return digest.digest()
+    return Member(store.raw.path(file.sha256), file.name, file.steps).content_hash()

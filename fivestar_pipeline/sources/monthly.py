@@ -106,11 +106,15 @@ def _hash_of_version(path: Path, size_bytes: int, modified_ns: int) -> str:
 
 
 def _completed(release: Release, earlier: Release | None) -> Release:
-    """A later archive of CMS's may re-release some tables only; the others stand as they were stored."""
-    released = min(file.released or "" for file in release.files)
-    standing = [
-        file
-        for file in (earlier.files if earlier else ())
-        if not release.file(file.table) and file.released and file.released < released
-    ]
-    return Release((*release.files, *standing), release.notes)
+    """Among CMS's dated archives the newest version of each table stands, in whatever order they are run."""
+    if earlier is None or not all(file.released for file in release.files):
+        return release
+    released, files = max(file.released or "" for file in release.files), {file.table: file for file in release.files}
+    standing = {
+        file.table: file
+        for file in earlier.files
+        if file.released
+        and (file.released > (files[file.table].released or "") if file.table in files else file.released != released)
+    }
+    note = f"Kept from another of CMS's archives for this month: {', '.join(standing)}."
+    return Release(tuple((files | standing).values()), (*release.notes, *[note] * bool(standing)))

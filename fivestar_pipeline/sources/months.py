@@ -1,7 +1,6 @@
 """Sorts scanned files into monthly refreshes. The month is the files' Processing Date, never a zip's name."""
 
 import calendar
-import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
@@ -10,7 +9,6 @@ from dataclasses import dataclass, field
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.periods import month_of
 from fivestar_pipeline.sources.scan import Found, Origin, Scan, scan
-from fivestar_pipeline.tables import limits
 from fivestar_pipeline.tables.kinds import is_blank, tidy
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.reader import read_table
@@ -180,18 +178,10 @@ def _newest(versions: list[Found]) -> Found:
         versions = [file for file in versions if file.released == latest]
     # One archive may hold a table twice, under long and under short headers.
     versions = [file for file in versions if "_display" not in file.member.name.lower()] or versions
-    if len(versions) > 1 and len({_content_hash(file) for file in versions}) > 1:
+    if len(versions) > 1 and len({file.member.content_hash() for file in versions}) > 1:
         names = " and ".join(" in ".join(dict.fromkeys([file.member.name, file.origin.name])) for file in versions[:3])
         raise InputError(
             f"There are two different files for the {_table(versions[0])} table: {names}. Remove one.",
             _table(versions[0]),
         )
     return versions[0]
-
-
-def _content_hash(file: Found) -> bytes:
-    digest = hashlib.sha256()
-    with file.member.open() as stream:
-        while piece := stream.read(8 * limits.MB):
-            digest.update(piece)
-    return digest.digest()

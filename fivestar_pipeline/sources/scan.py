@@ -26,7 +26,7 @@ class Origin:
     address: str
     """Its URL, or its path when it was given."""
     released: str | None = None
-    """The publisher's date for it. By default a date in its name."""
+    """The publisher's date for it. By default the date in a name of CMS's."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,9 @@ class Found:
 
     @property
     def released(self) -> str | None:
-        names = [self.origin.name, *self.member.steps]
-        return self.origin.released or next(filter(None, map(_date_in, reversed(names))), None)
+        archives = [self.origin.name, *self.member.steps[:-1]]
+        names = [*reversed(archives), self.member.name]
+        return self.origin.released or next(filter(None, map(_date_in, names)), None)
 
     @property
     def fictional(self) -> bool | None:
@@ -122,8 +123,8 @@ def keep(store: Store, chosen: Sequence[Found], beside: Sequence[Found] = ()) ->
 
 
 def _date_in(name: str) -> str | None:
-    """CMS's archives are named ..._2026-08-06.zip, and were ..._11_2021.zip."""
-    if match := re.search(r"\d{4}-\d{2}-\d{2}", name):
-        return match[0]
-    match = re.search(r"_(\d{2})_(\d{4})\.zip", name)
+    """Only CMS's own names: nursing-homes_2026-08-06.zip, nh_archive_11_2019.zip, 4pq5-n9py_2026-09-30_NH_....csv."""
+    if match := re.search(r"(?:nursing.homes|^\w{4}-\w{4})_(\d{4}-\d{2}-\d{2})", name):
+        return match[1]
+    match = re.search(r"(?:nursing.homes|nh_archive).*_(\d{2})_(\d{4})\.zip", name)
     return f"{match[2]}-{match[1]}" if match else None

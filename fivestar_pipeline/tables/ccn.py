@@ -36,7 +36,7 @@ def restore_ccn(cell: str, state: str | None) -> str:
         and 0 <= (power := number.adjusted() - Decimal(code).adjusted()) <= 999
         and Decimal(code).scaleb(power) == number
     ]
-    if len(candidates) != 1 or number < 1_000_000:
+    if len(candidates) != 1 or number < 100_000:
         raise AmbiguousSpellingError(
             "was turned into a number by a spreadsheet, and the state does not settle what it was. Use CMS's own file"
         )

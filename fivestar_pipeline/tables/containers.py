@@ -1,6 +1,7 @@
 """Finds the files inside zips, gzips and workbooks, and opens them as streams. Nothing is unpacked to disk."""
 
 import gzip
+import hashlib
 import io
 import zipfile
 import zlib
@@ -19,7 +20,14 @@ from fivestar_pipeline.tables import limits
 HEAD_BYTES = 128 * 1024
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _GUNZIP, _SHEET = ":gunzip", ":sheet:"
-_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, isal_zlib.error, EOFError, NotImplementedError)
+_DAMAGE: tuple[type[Exception], ...] = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    isal_zlib.error,
+    EOFError,
+    NotImplementedError,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,14 @@ class Member:
     steps: tuple[str, ...] = ()
     head: bytes = field(default=b"", compare=False, repr=False)
     """Its first bytes, when it was found by `members`."""
+
+    def content_hash(self) -> bytes:
+        """The same for the same bytes, however they are wrapped."""
+        digest = hashlib.sha256()
+        with self.open() as stream:
+            while piece := stream.read(8 * limits.MB):
+                digest.update(piece)
+        return digest.digest()
 
     @contextmanager
     def open(self, max_bytes: int = limits.FILE_BYTES) -> Iterator["Metered"]:

@@ -81,6 +81,7 @@ INSPECTION_RATINGS = Table(
         Column("rated_month", CODE, "The month whose cut points give the star: an earlier one when the star is held."),
         Column("history_known", FLAG, "False when the months that would show when CMS last rated it are not stored."),
         *_CUT_POINTS,
+        Column("ranked_in_extract", FLAG, "These were computed from part of a state, so the star is not held."),
         Column("uncapped_stars", INTEGER, "The star before the abuse cap."),
         Column("abuse_icon", FLAG, "It meets the abuse criteria; CMS's flag where `basis` is not `records`."),
         _stars("inspection"),

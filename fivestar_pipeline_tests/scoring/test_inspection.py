@@ -212,3 +212,27 @@ def test_a_home_whose_counted_citations_are_not_in_the_file_is_not_taken_for_cle
         (0, "records"),
         (18, "published_measures"),
     ]
+
+
+@pytest.mark.parametrize(("short_homes", "basis"), [(1, "records"), (2, "published_measures")])
+def test_many_homes_short_of_their_counts_are_a_filtered_file(short_homes, basis):
+    ccns = [f"{index:06d}" for index in range(10)]
+    homes = [HOME | {"ccn": ccn, "cycle_1_citations": 1 + (at < short_homes)} for at, ccn in enumerate(ccns)]
+    published = [{"ccn": ccn, "cycle_1_deficiency_points": 24, "cycle_2_deficiency_points": 0} for ccn in ccns]
+    ratings = rated(
+        "2025-10", homes, citations=[citation(NEW, "D", ccn=ccn) for ccn in ccns], published_measures=published
+    )
+    assert ratings.rating_snapshot["inspection_basis"].gather([0, -1]).to_list() == [basis, "records"]
+
+
+def test_listed_cycles_from_before_the_newest_survey_are_not_trusted():
+    assert cycles(citation(OLD, "D", listed_cycle=1), citation(THIRD, "L", listed_cycle=2)) == [0, 4]
+    assert cycles(citation(OLD, "D", listed_cycle=2), citation("2024-03-11", "E", listed_cycle=2)) == [0, 12]
+
+
+def test_a_star_ranked_within_an_extract_is_not_held():
+    homes = [("NJ", points) for points in (1, 2, 3, 4, 5, 15)]
+    earlier = from_scores(homes, "2025-09").inspection_ratings
+    history = {"previous_month": "2025-09", "previous_inspection_ratings": earlier}
+    later = from_scores(homes, state_cut_points=[CUTS[0] | {"state": "NJ"}], **history).inspection_ratings
+    assert (earlier["inspection_stars"][-1], later["inspection_stars"][-1], later["history_known"][-1]) == (1, 4, False)

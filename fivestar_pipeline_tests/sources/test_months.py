@@ -96,6 +96,18 @@ def test_a_partial_re_release_replaces_only_its_tables(tmp_path, february, works
         together.table("providers")["provider_name"].str.ends_with("ANEW").all() and together.table("citations").height
     )
     assert len(workspace.store.raw.releases(MONTHLY, "2026-02")) == 2
+    assert build_month(workspace, FEBRUARY).manifest.release.digest == together.manifest.release.digest
+    own = build_month(workspace, zip_of(tmp_path / "my_extract_2026-12-01.zip", providers))
+    assert own.table("citations").is_empty() and any("stored before had" in w for w in own.manifest.warnings)
+
+
+def test_a_few_missing_homes_and_repeated_citations_are_reported(february, workspace):
+    edit(one(february, "*Claims*"), lambda rows: rows.slice(8))
+    edit(one(february, "*HealthCitations*"), lambda rows: pl.concat([rows, rows.head(2)]))
+    stored = build_month(workspace, february)
+    assert stored.table("qm_scores")["basis"].null_count() == 2
+    warnings = " ".join(stored.manifest.warnings)
+    assert re.search("2 homes .* missing from a quality file", warnings) and "2 citations repeat" in warnings
 
 
 def test_two_files_for_one_table_are_refused(february, workspace):
