@@ -22,6 +22,7 @@ _WITHOUT = {
     "intervals": "complaint periods are counted back from the Processing Date",
 }
 _CUT_OFF = "It may be cut off or filtered."
+_KNOWN_STATUS = "(?i)deficient|correct|revisit|past non|waive"
 _BY_HOME = ("citations", "mds_measures", "claims_measures", "qrp_measures", "own_measures")
 
 
@@ -36,6 +37,9 @@ def _tables(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
             yield f"The {name} table is absent: {effect}."
     if repeated := repeated_citations(tables["citations"]):
         yield f"{repeated:,} citations repeat another of the same home, day and tag, and each is scored."
+    statuses = tables["citations"]["status"].unique().drop_nulls().sort()
+    if len(strange := statuses.filter(~statuses.str.contains(_KNOWN_STATUS))):
+        yield f'The citation status "{strange[0]}" is not known, and is scored as an ordinary deficiency.'
     for name in _BY_HOME:
         listed = tables[name]["ccn"].unique()
         covered = listed.is_in(homes.implode()).sum()

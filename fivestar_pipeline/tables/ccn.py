@@ -29,6 +29,8 @@ def restore_ccn(cell: str, state: str | None) -> str:
     if not re.fullmatch(r"\d([.,]\d+)?E\+?\d{1,4}|[1-9]\d0{5,}", text):
         raise ValueError(cell)
     number = Decimal(text.replace(",", "."))
+    if 10_000 <= number < 1_000_000 and number == int(number) and len(number.as_tuple().digits) > number.adjusted():
+        return f"{int(number):06d}"  # Every digit was kept.
     candidates = [
         f"{code}E{power:03d}"
         for code, home_state in _STATE_OF_CODE.items()

@@ -82,6 +82,12 @@ class _Reader:
         absent = [name for name in self.table.schema if name not in self.labels]
         rows = rows.with_columns(pl.lit(None, self.table.schema[name]).alias(name) for name in absent)
         self._refuse(coercion.faults or validate(rows, self.table, self.labels))
+        texts = [rows[column.name] for column in self.columns if column.kind is kinds.TEXT and self.needs_converting]
+        # Western names have an accent here and there, never a run of them.
+        if any(cells.str.contains(r"[^\x00-\x7f]{3}").any() for cells in texts):
+            coercion.repairs.append(
+                "it is not UTF-8 and was read as cp1252, which seems to garble its text. Save it as UTF-8"
+            )
         repairs = [f"{self.member.name}: {repair}." for repair in coercion.repairs]
         return Reading(rows.select(*self.table.schema, *(extra.name for extra in self.extras)), repairs, absent)
 

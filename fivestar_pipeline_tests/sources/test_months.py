@@ -103,11 +103,15 @@ def test_a_partial_re_release_replaces_only_its_tables(tmp_path, february, works
 
 def test_a_few_missing_homes_and_repeated_citations_are_reported(february, workspace):
     edit(one(february, "*Claims*"), lambda rows: rows.slice(8))
-    edit(one(february, "*HealthCitations*"), lambda rows: pl.concat([rows, rows.head(2)]))
+    edit(
+        one(february, "*HealthCitations*"),
+        lambda rows: pl.concat([rows, rows.head(2).with_columns(pl.lit("PNC").alias("Deficiency Corrected"))]),
+    )
     stored = build_month(workspace, february)
     assert stored.table("qm_scores")["basis"].null_count() == 2
     warnings = " ".join(stored.manifest.warnings)
     assert re.search("2 homes .* missing from a quality file", warnings) and "2 citations repeat" in warnings
+    assert 'status "PNC" is not known' in warnings
 
 
 def test_two_files_for_one_table_are_refused(february, workspace):

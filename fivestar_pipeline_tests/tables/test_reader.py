@@ -144,6 +144,8 @@ def test_a_workbook_with_real_dates_and_numbers(tmp_path):
         ("2.90E+22", "NV", "29E021"),
         ("5.00E+22", "CA", "05E022"),
         ("5.00E+22", "WA", "50E021"),
+        ("3.150010e+05", "NJ", "315001"),
+        ("1.5009E+04", "AL", "015009"),
         ("4.90E+05", "VA", "49E004"),
         ("1.4e+170", "IL", "14E169"),
         ("29000000000000000000000", "NV", "29E021"),
@@ -167,6 +169,7 @@ def test_repairs_are_reported(tmp_path):
             [row("2.90E+22", state="CA")],
             r'1 row has a "CMS Cert.*state does not settle.*\(first: line 2, "2.90E\+22"\)',
         ),
+        ([row("3.15E+05", state="NJ")], "state does not settle"),
         ([row("Total")], "not a CCN"),
         (
             [row(), row("015010"), row()],
@@ -254,3 +257,11 @@ def test_spaces_after_separators_stray_quotes_and_mixed_encodings(tmp_path):
     ]
     mixed = f"{HEADER}\n{row(name='PIÑON')}".encode() + row("015010", "CAFÉ").encode("cp1252")
     assert read(tmp_path, mixed).rows["provider_name"].to_list() == ["PIÑON", "CAFÉ"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "warned"), [("CAFÉ D’OR", "cp1252", False), ("Сего", "cp1251", True), ("Сего", "utf-8", False)]
+)
+def test_another_code_page_is_reported(tmp_path, name, encoding, warned):
+    reading = read(tmp_path, f"{HEADER}\n{row(name=name)}".encode(encoding))
+    assert any("garble" in repair for repair in reading.repairs) == warned
