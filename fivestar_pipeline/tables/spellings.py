@@ -7,6 +7,8 @@ from datetime import date, datetime, timedelta
 _TIME = re.compile(r"[ T]\d{1,2}:\d{2}(:\d{2}(\.\d+)?)? ?([AP]M|Z|[+-]\d{2}:?\d{2})?$", re.IGNORECASE)
 _EITHER_ORDER = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[/.-](\d{1,2})[/.-](\d{1,2})|(\d{2})(\d{2})(?:[.,]0)?)")
+# A spreadsheet takes 20261001 for a number: 20,261,001 or 2.0261001E+07.
+_AS_NUMBER = re.compile(r"(\d{2})[,. ](\d{3})[,. ](\d{3})|(\d)[.,](\d{7})0*E\+?0?7", re.IGNORECASE)
 _WITH_NAMES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 _SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
 
@@ -32,6 +34,8 @@ def _pairs(cells: Iterable[str]) -> list[tuple[int, int]]:
 
 def parse_date(cell: str, day_first: bool | None) -> date:
     text = _TIME.sub("", cell)
+    if match := _AS_NUMBER.fullmatch(text):
+        text = "".join(filter(None, match.groups()))
     if match := _YEAR_FIRST.fullmatch(text):
         return date(int(match[1]), int(match[2] or match[4]), int(match[3] or match[5]))
     if match := _EITHER_ORDER.fullmatch(text):

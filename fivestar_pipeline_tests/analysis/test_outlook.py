@@ -24,13 +24,15 @@ def aged_month_by_month(month):
     refresh, ratings = month.refresh, month.ratings
     now = dict(month.table("rating_snapshot").select("ccn", "inspection_stars").drop_nulls().rows())
     first, previous = {}, ratings.inspection_ratings
+    # CMS's counts of citations are this month's, and would mark a later month's as incomplete.
+    uncounted = refresh.providers.with_columns(pl.col("^cycle_._citations$") * None)
     for ahead in range(1, 38):
         key = add_months(refresh.month, ahead)
         later = replace(
             refresh,
             month=key,
             intervals=INTERVALS.empty(),
-            providers=refresh.providers.with_columns(processing_date=first_day(key)),
+            providers=uncounted.with_columns(processing_date=first_day(key)),
             previous_month=add_months(key, -1),
             previous_inspection_ratings=previous,
         )

@@ -265,3 +265,8 @@ def test_spaces_after_separators_stray_quotes_and_mixed_encodings(tmp_path):
 def test_another_code_page_is_reported(tmp_path, name, encoding, warned):
     reading = read(tmp_path, f"{HEADER}\n{row(name=name)}".encode(encoding))
     assert any("garble" in repair for repair in reading.repairs) == warned
+
+
+@pytest.mark.parametrize("cell", ['"20,250,615"', "20 250 615", "2.0250615E+07", "20250615.0", "45823"])
+def test_a_date_that_a_spreadsheet_took_for_a_number(tmp_path, cell):
+    assert providers(tmp_path, row(day=cell))["cycle_1_survey_date"].item() == date(2025, 6, 15)

@@ -1,0 +1,114 @@
+"""Times `fivestar run` on a generated national refresh against the floor and the reference scorer."""
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from fivestar_pipeline.periods import add_months, months_between
+
+MONTH, LAST_MONTH = "2026-04", "2026-12"
+PACKAGE = "fivestar_pipeline_tests"
+FIVESTAR = Path(sys.executable).with_name("fivestar")
+CHANGED_RULE = f"""[[overall]]
+from = "{MONTH}"
+status = "assumed"
+source = "A benchmark"
+staffing_adds_from = 4
+staffing_must_exceed_inspection = false
+max_with_one_star_inspection = 2
+"""
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    cores: float
+    peak_mb: float
+
+
+def timed(*command):
+    with tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(f"{command} failed:\n{errors.read().decode()}")
+    peak_mb = usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
+    return Timing(seconds, (usage.ru_utime + usage.ru_stime) / seconds, peak_mb)
+
+
+def module(name, *arguments):
+    return timed(sys.executable, "-m", f"{PACKAGE}.{name}", *arguments)
+
+
+def made(what, path):
+    """In a process of its own: a child's peak memory counts this one's."""
+    if not path.exists():
+        print(f"generating {path.name}", file=sys.stderr)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        module("benchmarks.national", str(what), path)
+    return path
+
+
+def one_round(refresh, earlier, store):
+    def run(source=refresh):
+        return timed(FIVESTAR, "run", "--source", source, "--data-dir", store)
+
+    times = {"floor": module("benchmarks.floor", refresh), "fivestar run, empty store": run()}
+    shutil.rmtree(store)
+    run(earlier)
+    times |= {"fivestar run, after the month before": run(), "the same month, unchanged": run()}
+    (store / "rules").mkdir()
+    (store / "rules" / "changed.toml").write_text(CHANGED_RULE)
+    times["the same month, a rule changed"] = run()
+    shutil.rmtree(store)
+    return times | {"fivestar --help": timed(FIVESTAR, "--help")}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=Path(".bench"), help="where generated files are kept")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--quick", action="store_true", help="without the reference, ten times and the backfill")
+    args = parser.parse_args()
+    source, store = args.folder / "months", args.folder / "store"
+    shutil.rmtree(store, ignore_errors=True)
+    months = [add_months(MONTH, -1), MONTH] if args.quick else months_between(add_months(LAST_MONTH, -23), LAST_MONTH)
+    with ThreadPoolExecutor(2) as pool:
+        zips = dict(zip(months, pool.map(lambda m: made(m, source / f"nursing-homes_{m}-25.zip"), months), strict=True))
+
+    rounds = [one_round(zips[MONTH], zips[add_months(MONTH, -1)], store) for _ in range(args.rounds)]
+    times = {
+        name: Timing(*(statistics.median(getattr(each[name], part) for each in rounds) for part in vars(first)))
+        for name, first in rounds[0].items()
+    }
+    if not args.quick:
+        times["the reference scorer"] = module("reference", zips[MONTH])
+        tenfold = made(zips[MONTH], args.folder / "tenfold.zip")
+        times["ten times the homes"] = timed(FIVESTAR, "run", "--source", tenfold, "--data-dir", store)
+        for count in (6, 24):
+            shutil.rmtree(store)
+            span = ("--from", months[-count], "--to", months[-1])
+            whole = timed(FIVESTAR, "backfill", *span, "--source", source, "--data-dir", store)
+            times[f"backfill of {count} months, per month"] = Timing(whole.seconds / count, whole.cores, whole.peak_mb)
+        shutil.rmtree(store)
+
+    print(f"{'':40}{'seconds':>8}{'x floor':>9}{'cores':>7}{'peak MB':>9}")
+    for name, each in times.items():
+        ratio = each.seconds / times["floor"].seconds
+        print(f"{name:40}{each.seconds:8.2f}{ratio:9.2f}{each.cores:7.1f}{each.peak_mb:9,.0f}")
+
+
+if __name__ == "__main__":
+    main()
