@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import polars as pl
 from isal import igzip, isal_zlib
@@ -20,7 +20,7 @@ from fivestar_pipeline.tables import limits
 HEAD_BYTES = 128 * 1024
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _GUNZIP, _SHEET = ":gunzip", ":sheet:"
-_DAMAGE: tuple[type[Exception], ...] = (
+_DAMAGE: tuple[Any, ...] = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,
     zlib.error,
