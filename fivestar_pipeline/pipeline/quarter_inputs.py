@@ -34,7 +34,7 @@ def _rows_have(count: int) -> str:
 
 
 def _read_ahead(readings: Iterator[Reading]) -> Iterator[Reading]:
-    """The next block is parsed while this one is worked on."""
+    """The next batch is parsed while this one is worked on."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, readings, None)
         while (reading := coming.result()) is not None:
@@ -43,7 +43,7 @@ def _read_ahead(readings: Iterator[Reading]) -> Iterator[Reading]:
 
 
 def rows_of_quarter(member: Member, table: Table, quarter: str, notes: list[str]) -> Iterator[pl.DataFrame]:
-    """A PBJ file's rows of one quarter, a block at a time. What is worth a warning is added to `notes`."""
+    """A PBJ file's rows of one quarter, a batch at a time. What is worth a warning is added to `notes`."""
     label, inside = pl.col("quarter"), pl.col("date").is_between(*quarter_days(quarter))
     misdated = label.eq(quarter) != inside
     seen, kept, wrong, first_wrong = 0, 0, 0, ""

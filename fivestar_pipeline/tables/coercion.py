@@ -1,5 +1,6 @@
 """Gives a file's text columns their declared types. Each distinct cell is read once."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -69,6 +70,9 @@ class Coercion:
         return [self._finished(column, plain.get(column.name, self.cells[column.name])) for column in columns]
 
     def _finished(self, column: Column, values: pl.Series) -> pl.Series:
+        # A sum is finite only if every value is, which spares most columns three passes.
+        if column.kind is kinds.NUMBER and math.isfinite(values.sum()):
+            return values
         values = values.fill_nan(None)
         wrong = values.is_infinite()
         if column.kind is kinds.INTEGER:

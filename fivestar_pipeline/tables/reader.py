@@ -19,6 +19,8 @@ from fivestar_pipeline.tables.faults import ROW, Fault, describe
 from fivestar_pipeline.tables.recognition import Layout, recognise
 from fivestar_pipeline.tables.validation import validate
 
+# Checking a batch has a fixed cost, which this many rows make small.
+BATCH_ROWS = 340_000
 _OVERFLOW = "_overflow"
 
 
@@ -32,13 +34,20 @@ class Reading:
 
 def read_table(member: Member, table: Table, month: str | None = None) -> Reading:
     """Read a whole file. `month` decides which dated columns it must have."""
-    return _Reader(member, table, month).whole()
+    reader = _Reader(member, table, month)
+    return reader.finish(list(reader.cells()))
 
 
 def read_batches(member: Member, table: Table) -> Iterator[Reading]:
-    """Read a file too large for memory a block at a time. Keys are checked only within a block."""
-    reader = _Reader(member, table, None)
-    return (reader.finish(cells) for cells in reader.cells())
+    """Read a file too large for memory a batch at a time. Keys are checked only within a batch."""
+    reader, parts = _Reader(member, table, None), []
+    for cells in reader.cells():
+        parts.append(cells)
+        if sum(map(len, parts)) >= BATCH_ROWS:
+            yield reader.finish(parts)
+            parts = []
+    if parts:
+        yield reader.finish(parts)
 
 
 class _Reader:
@@ -50,7 +59,7 @@ class _Reader:
         self.layout: Layout = layout
         self.positions = dict(layout.positions)
         self.columns = [column for column in table.columns if column.name in self.positions]
-        self.needs_converting = False
+        self.needs_converting, self.has_plain_numbers = False, layout.separator == ","
         self.extras = []
         for position, header in enumerate(layout.headers):
             if table.extra_headers and re.fullmatch(table.extra_headers, name := header.strip()):
@@ -59,12 +68,6 @@ class _Reader:
         self.columns += self.extras
         self.labels = {name: layout.headers[position].strip() for name, position in self.positions.items()}
         self._check_header(month)
-
-    def whole(self) -> Reading:
-        parts = list(self.cells())
-        if any(part.schema != parts[0].schema for part in parts):
-            parts = [part.with_columns(pl.col(pl.Float64).cast(pl.String)) for part in parts]
-        return self.finish(pl.concat(parts))
 
     def cells(self) -> Iterator[pl.DataFrame]:
         """The wanted rows and columns of each block, as text or plain numbers."""
@@ -76,8 +79,10 @@ class _Reader:
             first_row += cells.height
             yield self._wanted(cells)
 
-    def finish(self, cells: pl.DataFrame) -> Reading:
-        coercion = Coercion(cells, self.labels, self.layout.separator)
+    def finish(self, parts: list[pl.DataFrame]) -> Reading:
+        if any(part.schema != parts[0].schema for part in parts):
+            parts = [part.with_columns(pl.col(pl.Float64).cast(pl.String)) for part in parts]
+        coercion = Coercion(pl.concat(parts), self.labels, self.layout.separator)
         rows = coercion.typed(self.columns)
         absent = [name for name in self.table.schema if name not in self.labels]
         rows = rows.with_columns(pl.lit(None, self.table.schema[name]).alias(name) for name in absent)
@@ -121,17 +126,23 @@ class _Reader:
             raise InputError(str(error), self.table.name) from error
 
     def _parse(self, block: bytes) -> pl.DataFrame:
-        """Try the fast ways first: as it is, then as UTF-8, then without numbers, and last the forgiving csv module."""
-        if not self.layout.spaced:
-            typed = self.layout.separator == ","
-            if not self.needs_converting:
-                with suppress(pl.exceptions.ComputeError):
-                    return self._scan(block, typed)
-            converted = text.as_utf8(block)
-            self.needs_converting |= len(converted) != len(block)
-            for typed_now in dict.fromkeys((typed, False)):
-                with suppress(pl.exceptions.ComputeError):
-                    return self._scan(converted, typed_now)
+        """Try the fast way, and give up as little of it as the file demands: UTF-8, plain numbers, strict quoting."""
+        if self.needs_converting:
+            block = text.as_utf8(block)
+        while not self.layout.spaced:
+            with suppress(pl.exceptions.ComputeError):
+                cells = self._scan(block, self.has_plain_numbers)
+                # Bytes that are not UTF-8 matter only in the columns that are wanted.
+                unreadable = pl.any_horizontal(pl.col(pl.String).str.contains("\ufffd", literal=True).any())
+                if self.needs_converting or block.isascii() or not cells.select(unreadable).item():
+                    return cells
+            if len(converted := text.as_utf8(block)) != len(block):
+                block, self.needs_converting = converted, True
+            elif self.has_plain_numbers:
+                self.has_plain_numbers = False
+            else:
+                break
+        self.needs_converting |= len(text.as_utf8(block)) != len(block)
         rewritten = io.StringIO()
         try:
             rows = text.records(text.decode_head(block), self.layout.separator)
@@ -150,6 +161,7 @@ class _Reader:
         scan = pl.scan_csv(
             block,
             has_header=False,
+            encoding="utf8-lossy",
             separator=self.layout.separator,
             schema=schema,
             missing_columns="insert",

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.tables import limits
 
-BLOCK_BYTES = 16 * limits.MB
+BLOCK_BYTES = 8 * limits.MB
 _SLICE_BYTES = 8 * 1024
 _BARE_RETURN = re.compile(rb"\r(?=[^\n])")
 SEPARATORS = (",", ";", "\t", "|")
@@ -58,18 +58,23 @@ def blocks(read: Callable[[int], bytes], name: str, separator: str, width: int) 
     while piece:
         if decoder:
             piece = decoder.decode(piece).encode()
-        data = rest + piece
-        bare_returns = bare_returns or bool(_BARE_RETURN.search(data, 0, limits.MB))
-        if bare_returns:
-            data = _BARE_RETURN.sub(b"\n", data)
-        _check_line_lengths(data, name)
-        piece = read(BLOCK_BYTES)
-        end = _end_of_last_record(data, separator, width) if piece else len(data)
-        rest = data[end:]
+        bare_returns = bare_returns or bool(_BARE_RETURN.search(rest + piece[: _SLICE_BYTES * 16]))
+        # As a rule the piece ends some whole record of its own, and then its bytes are copied only once.
+        if bare_returns or not _ends_with_whole_line(piece, separator, width):
+            rest, piece = b"", _BARE_RETURN.sub(b"\n", rest + piece) if bare_returns else rest + piece
+            end = _end_of_last_record(piece)
+        else:
+            end = piece.rfind(b"\n") + 1
+        following = read(BLOCK_BYTES)
+        end = end if following else len(piece)
+        block, rest = b"".join((rest, memoryview(piece)[:end])), piece[end:]
+        for part in (block, rest):
+            _check_line_lengths(part, name)
         if len(rest) > limits.LINE_BYTES:
             raise InputError(f"{name}: a quotation mark is never closed. Save the file again as CSV.")
-        if end:
-            yield data[:end]
+        if block:
+            yield block
+        piece = following
 
 
 def as_utf8(block: bytes) -> bytes:
@@ -91,12 +96,16 @@ def _check_line_lengths(data: bytes, name: str) -> None:
             raise InputError(f"{name}: a line is longer than the limit of {limits.size_text(limits.LINE_BYTES)}.")
 
 
-def _end_of_last_record(data: bytes, separator: str, width: int) -> int:
+def _ends_with_whole_line(data: bytes, separator: str, width: int) -> bool:
+    """A last line with every field and paired quotes is a whole record; counting the block's quotes is the slow way."""
     end = data.rfind(b"\n") + 1
-    line = data[data.rfind(b"\n", 0, end - 1) + 1 : end]
-    # A line with every field and paired quotes is a whole record; counting the block's quotes is the slow way.
-    if line.count(b'"') % 2 == 0 and len(next(records(decode_head(line), separator), [])) == width:
-        return end
+    start = data.rfind(b"\n", 0, max(end - 1, 0)) + 1
+    line = data[start:end] if start and end - start < limits.LINE_BYTES else b""
+    return line.count(b'"') % 2 == 0 and len(next(records(decode_head(line), separator), [])) == width
+
+
+def _end_of_last_record(data: bytes) -> int:
+    end = data.rfind(b"\n") + 1
     quotes = data.count(b'"', 0, end)
     while quotes % 2 and end:
         previous = data.rfind(b"\n", 0, end - 1) + 1

@@ -1,6 +1,7 @@
 """Times `fivestar run` on a generated national refresh against the floor and the reference scorer."""
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
@@ -13,10 +14,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fivestar_pipeline.periods import add_months, months_between
+from fivestar_pipeline.sample import SAMPLE_DIR
 
 MONTH, LAST_MONTH = "2026-04", "2026-12"
 PACKAGE = "fivestar_pipeline_tests"
 FIVESTAR = Path(sys.executable).with_name("fivestar")
+WITHOUT_DAGSTER = f"""import sys
+from fivestar_pipeline.cli.startup import as_process, load_pandera
+from {PACKAGE}.building import build_month, workspace_at
+as_process(lambda: load_pandera() or int(not build_month(workspace_at(sys.argv[1]), sys.argv[2])))
+"""
 CHANGED_RULE = f"""[[overall]]
 from = "{MONTH}"
 status = "assumed"
@@ -73,6 +80,10 @@ def one_round(refresh, earlier, store):
     (store / "rules" / "changed.toml").write_text(CHANGED_RULE)
     times["the same month, a rule changed"] = run()
     shutil.rmtree(store)
+    times["part: a run of 300 homes"] = run(min(SAMPLE_DIR.glob("*.zip")))
+    shutil.rmtree(store)
+    times["part: the national month, no Dagster"] = timed(sys.executable, "-c", WITHOUT_DAGSTER, store, refresh)
+    shutil.rmtree(store)
     return times | {"fivestar --help": timed(FIVESTAR, "--help")}
 
 
@@ -82,6 +93,8 @@ def main():
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--quick", action="store_true", help="without the reference, ten times and the backfill")
     args = parser.parse_args()
+    # As an installed package has it, whatever PYTHONDONTWRITEBYTECODE says.
+    compileall.compile_dir(SAMPLE_DIR.parents[1], quiet=1)
     source, store = args.folder / "months", args.folder / "store"
     shutil.rmtree(store, ignore_errors=True)
     months = [add_months(MONTH, -1), MONTH] if args.quick else months_between(add_months(LAST_MONTH, -23), LAST_MONTH)

@@ -134,7 +134,8 @@ def look_at_the_pages(page, ui, backfill):
     page.get_by_text("Plots", exact=True).first.click()
     shows(page, "inspection_agreement_pct")
     page.goto(f"{ui.url}/assets/reconciliation?view=checks")
-    shows(page, "agrees_with_cms", "The lowest agreement is at")
+    # The latest execution may be the gap's, which is skipped, so look for the figures that the months plot.
+    shows(page, "agrees_with_cms", "lowest_pct")
     page.goto(f"{ui.url}/assets/release?view=checks")
     shows(page, "release_on_time", "The release after 2026-04 is due")
     page.goto(f"{ui.url}/automation")
