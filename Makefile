@@ -24,8 +24,9 @@ run: install
 ui: install
 	@$(BIN)/fivestar ui $(if $(filter file,$(origin SOURCE)),,--source '$(SOURCE)')
 
+# Two workers on small tables: further threads would only contend.
 test: install
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal
 
 test-e2e: install
 	.ci/system-packages chromium

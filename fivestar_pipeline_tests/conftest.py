@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,8 @@ def pytest_configure():
     os.environ.pop("DAGSTER_HOME", None)
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     os.environ["FIVESTAR_CMS_URL"] = "http://127.0.0.1:9"
+    # With Dagster loaded, the collector's usual pace spends much of a test walking modules.
+    gc.set_threshold(200_000)
 
 
 @pytest.fixture(scope="session")

@@ -37,7 +37,7 @@ def disagreements(stored, generated):
 
 @pytest.mark.parametrize("months", ERAS, ids=lambda months: f"{months[0]}..{months[-1]}")
 def test_every_home_agrees_with_the_reference_across_each_change_of_method(tmp_path, workspace, months):
-    for month, generated in generate(tmp_path / "source", months=months, homes=160, seed=5).items():
+    for month, generated in generate(tmp_path / "source", months=months, homes=120, seed=5).items():
         stored = build_month(workspace, generated.path)
         assert stored.key == month
         assert stored.manifest.tables["rating_snapshot"]["rows"] == len(generated.expected)

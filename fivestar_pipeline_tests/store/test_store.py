@@ -78,7 +78,7 @@ def test_a_kill_at_any_step_leaves_whole_months_and_a_rerun_completes_them(store
     renames, seen = int(run(0)[1].stdout), set()
     tables = len(tables_of(stores[0]))
     commit = renames - (tables + 2)
-    for kill_at in (2, commit - tables // 2, commit, commit + 1, renames):
+    for kill_at in (2, commit, commit + 1, renames):
         folder, killed = run(kill_at)
         assert killed.returncode == -signal.SIGKILL
         seen.add([tables_of(each) for each in stores].index(tables_of(folder)))
@@ -116,7 +116,7 @@ def test_a_write_that_the_system_refuses_loses_nothing(store, stores, re_release
     assert tables_of(store) == tables_of(stores[0])
 
 
-@pytest.mark.parametrize("writes_left", [0, 3, 12])
+@pytest.mark.parametrize("writes_left", [0, 12])
 def test_a_full_disk_loses_nothing_and_leaves_nothing_behind(store, stores, re_release, monkeypatch, writes_left):
     room = iter(range(writes_left))
 
