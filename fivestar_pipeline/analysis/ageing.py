@@ -97,7 +97,7 @@ def _departures(citations: pl.LazyFrame, periods: Periods) -> pl.LazyFrame:
 
 def _steps_alone(citations: pl.LazyFrame, periods: Periods, rule: InspectionCycles) -> pl.DataFrame:
     """What each month moves from one cycle to the next, or out of the rating."""
-    surveys = citations.group_by("ccn", "survey_date", "period").agg(pl.sum("points")).collect()
+    surveys = citations.group_by("ccn", "survey_date", "period").agg(pl.sum("points")).collect(engine="in-memory")
     cycle_of = dict(enumerate(rule.complaint_period_cycles, start=1))
 
     def change(cycle: int) -> pl.Expr:
@@ -106,7 +106,7 @@ def _steps_alone(citations: pl.LazyFrame, periods: Periods, rule: InspectionCycl
             f"change_{cycle}"
         )
 
-    return _departures(surveys.lazy(), periods).select("ccn", AHEAD, *map(change, CYCLES)).collect()
+    return _departures(surveys.lazy(), periods).select("ccn", AHEAD, *map(change, CYCLES)).collect(engine="in-memory")
 
 
 def _steps_together(
@@ -114,7 +114,7 @@ def _steps_together(
 ) -> pl.DataFrame:
     """Scores the entangled citations afresh, as they will stand in each month that one of them changes period."""
     entangled = of_homes(cited, knots).join(knots, on=_CITATION)
-    months = _departures(entangled.lazy(), periods).select("ccn", "knot", AHEAD).unique().collect()
+    months = _departures(entangled.lazy(), periods).select("ccn", "knot", AHEAD).unique().collect(engine="in-memory")
     now = months.with_columns(months_ahead=pl.lit(0, pl.Int64)).unique()
     cases = numbered(pl.concat([now, months]).sort("ccn", "knot", AHEAD))
     if cases.is_empty():
@@ -154,7 +154,7 @@ def _running_totals(steps: pl.DataFrame, homes: pl.DataFrame) -> pl.DataFrame:
         .group_by("home", AHEAD)
         .agg(pl.col(_CHANGES).sum(), pl.max("abuse_icon"))
         .sort(pl.col("home").cast(pl.Int64) * _MOST_MONTHS + AHEAD)
-        .collect()
+        .collect(engine="in-memory")
     )
     first, totals = pl.col("home").diff().ne_missing(0), {name: pl.col(name).cum_sum() for name in _CHANGES}
     return months.hstack(now[months["home"]]).with_columns(
@@ -191,5 +191,5 @@ def _worth_rating(months: pl.DataFrame, refresh: Refresh, ratings: Ratings, rule
         .with_columns(possible=possible, certain_in=pl.when(certain).then(AHEAD))
         .filter("possible", AHEAD.le(pl.min("certain_in").over("home")).fill_null(True))
         .select("ccn", AHEAD, *_CHANGES, "abuse_icon", "inspection_stars")
-        .collect()
+        .collect(engine="in-memory")
     )

@@ -28,7 +28,7 @@ def rating_changes(
     identity = ("rule", "first_month", "file")
     changed_rules = {row[0] for row in set(rules.listing()[identity].rows()) ^ set(rules_before[identity].rows())}
     homes = _with_states(now).join(_with_states(before), on="ccn", suffix="_before")
-    moved = pl.concat(_moved(homes.lazy(), name, rules, changed_rules) for name in RATINGS).collect()
+    moved = pl.concat(_moved(homes.lazy(), name, rules, changed_rules) for name in RATINGS).collect(engine="in-memory")
     for names, find in (
         (("inspection",), inspection_causes),
         (("staffing", "rn_staffing"), staffing_causes),

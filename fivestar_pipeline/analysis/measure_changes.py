@@ -54,7 +54,7 @@ def quality_causes(
     causes = _by_measure(moved, rows, "quality_measure", "points")
     if method := {rule for rule in changed_rules if rule.startswith(("qm_points", "qm_stars", "qm_method"))}:
         cases = numbered(moved.select("ccn").unique())
-        if set(before.qm_points["measure"]) == set(rules[QualityMethod].measures):
+        if set(before.qm_points["measure"].unique()) == set(rules[QualityMethod].measures):
             homes = cases.join(refresh.providers.select("ccn", "state"), on="ccn")
             points = of_homes(before.qm_points, cases).join(homes, on="ccn").with_columns(ccn="case")
             retabled = pl.col("measure").is_in([rule.partition(".")[2] for rule in method])

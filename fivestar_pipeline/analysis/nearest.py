@@ -68,7 +68,7 @@ def _nearest(rows: pl.LazyFrame, rungs: list[Rung]) -> pl.DataFrame:
         .with_columns(distance=distance)
         .with_columns(rank=pl.col("distance").rank("ordinal").over("ccn"))
         .filter(pl.col("rank") <= NEAREST)
-        .collect()
+        .collect(engine="in-memory")
     )
 
 

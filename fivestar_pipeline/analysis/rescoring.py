@@ -144,4 +144,4 @@ def repointed(rows: pl.DataFrame, fixed: Rules) -> pl.DataFrame:
             earned = points_from(pl.col("scored_value") / table.scale, table, measure_limits(table))
             points = pl.coalesce(earned, points).alias("points")
         parts.append(part.lazy().with_columns(points))
-    return pl.concat(parts).collect()
+    return pl.concat(parts).collect(engine="in-memory")

@@ -19,6 +19,7 @@ def run_partition(
     """None when the source has no such partition. An unchanged one is passed over without starting Dagster."""
     store, cadence = workspace.store, product.cadence
     product.made_with(workspace, key)  # A bad rule file is said before anything is fetched.
+    release = None
     # The run meets the same fault, and records it where the UI shows it.
     with suppress(InputError):
         if (release := fetch(key)) is None:
@@ -34,7 +35,7 @@ def run_partition(
                 build_ahead(workspace, product, key, release, stored)
     from fivestar_pipeline.orchestration.running import run_job
 
-    run_job(workspace.settings, _JOBS[cadence], key)
+    run_job(workspace.settings, _JOBS[cadence], key, release)
     return Update(store.require(cadence, key), rebuilt=True)
 
 

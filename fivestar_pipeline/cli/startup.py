@@ -24,21 +24,21 @@ def as_process(main: Callable[[], int]) -> NoReturn:
     os._exit(code)
 
 
-class _WithoutPandas:
+class _WithoutExtras:
     @staticmethod
     def find_spec(name: str, *_: Any) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("No module named 'pandas'", name=name)
+        if name in ("pandas", "hypothesis"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
 @cache
 def load_pandera() -> None:
-    """Before any thread needs it, so that two never import at once; and without pandas, which only the QIP fit uses."""
-    sys.meta_path.insert(0, _WithoutPandas)
+    """Before any thread needs it, so that two never import at once; and without the extras that it would load."""
+    sys.meta_path.insert(0, _WithoutExtras)
     try:
         import pandera.polars as pa
         import polars as pl
 
         pa.DataFrameSchema({"x": pa.Column(pl.Int64, pa.Check.ge(0))}).validate(pl.DataFrame({"x": [0]}))
     finally:
-        sys.meta_path.remove(_WithoutPandas)
+        sys.meta_path.remove(_WithoutExtras)

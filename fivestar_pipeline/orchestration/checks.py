@@ -4,7 +4,7 @@ import dagster as dg
 import polars as pl
 
 from fivestar_pipeline.errors import FivestarError, StoreError
-from fivestar_pipeline.orchestration.stored_assets import Check, Metadata
+from fivestar_pipeline.orchestration.asset_events import Check, Metadata
 from fivestar_pipeline.periods import add_months
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.settings import PREFIX, Settings

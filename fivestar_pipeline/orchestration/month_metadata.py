@@ -5,7 +5,7 @@ import base64
 import dagster as dg
 import polars as pl
 
-from fivestar_pipeline.orchestration.stored_assets import Metadata
+from fivestar_pipeline.orchestration.asset_events import Metadata
 from fivestar_pipeline.store.partition import Stored
 
 _RATINGS = {"overall": "Overall", "inspection": "Inspections", "staffing": "Staffing", "qm": "Quality measures"}

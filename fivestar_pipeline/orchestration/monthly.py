@@ -3,12 +3,13 @@
 import dagster as dg
 
 from fivestar_pipeline.orchestration.alerts import run_watch
+from fivestar_pipeline.orchestration.asset_events import TableAsset
 from fivestar_pipeline.orchestration.checks import MONTHLY_CHECKS
 from fivestar_pipeline.orchestration.downloads import DOWNLOAD_OPTIONS
 from fivestar_pipeline.orchestration.month_metadata import describe_month
 from fivestar_pipeline.orchestration.overdue import release_on_time
 from fivestar_pipeline.orchestration.partitions import MONTHS, STAFFING_QUARTER_DEPS
-from fivestar_pipeline.orchestration.stored_assets import Family, TableAsset
+from fivestar_pipeline.orchestration.stored_assets import Family
 from fivestar_pipeline.orchestration.triggers import triggers
 from fivestar_pipeline.pipeline.insights import INSIGHT_TABLES
 from fivestar_pipeline.pipeline.month import MONTH

@@ -3,8 +3,9 @@
 import dagster as dg
 import polars as pl
 
+from fivestar_pipeline.orchestration.asset_events import Check, Metadata, TableAsset
 from fivestar_pipeline.orchestration.downloads import DOWNLOAD_OPTIONS
-from fivestar_pipeline.orchestration.stored_assets import Check, Family, Metadata, TableAsset
+from fivestar_pipeline.orchestration.stored_assets import Family
 from fivestar_pipeline.pipeline.qip import QIP_PERIOD
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.qip.programme import load_programme

@@ -6,11 +6,12 @@ import dagster as dg
 import polars as pl
 
 from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.orchestration.asset_events import Check, Metadata, TableAsset
 from fivestar_pipeline.orchestration.downloads import DOWNLOAD_OPTIONS
 from fivestar_pipeline.orchestration.monthly import MONTHLY_FAMILY
 from fivestar_pipeline.orchestration.partitions import QUARTERS
 from fivestar_pipeline.orchestration.resources import Fivestar
-from fivestar_pipeline.orchestration.stored_assets import Check, Family, Metadata, TableAsset
+from fivestar_pipeline.orchestration.stored_assets import Family
 from fivestar_pipeline.pipeline.quarter import QUARTER
 from fivestar_pipeline.pipeline.quarter_turnover import missing_quarters
 from fivestar_pipeline.pipeline.workspace import Workspace

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from fivestar_pipeline.orchestration.asset_events import fictional_label
+from fivestar_pipeline.orchestration.failures import as_failure
 from fivestar_pipeline.orchestration.partitions import MONTHS
 from fivestar_pipeline.orchestration.resources import Fivestar
-from fivestar_pipeline.orchestration.stored_assets import FICTIONAL, as_failure
 from fivestar_pipeline.pipeline.insights import INSIGHT_TABLES
 from fivestar_pipeline.store.records import MONTHLY
 
@@ -28,8 +29,8 @@ def report(context: dg.AssetExecutionContext, fivestar: Fivestar) -> Iterator[dg
             context.log.info(f"{context.partition_key} is not stored, so there is nothing to report.")
             return
         path = write_report(workspace, context.partition_key)
-    label = {"data": FICTIONAL} if workspace.store.fictional else {}
-    yield dg.MaterializeResult(metadata={**label, "path": dg.MetadataValue.path(path), "bytes": path.stat().st_size})
+    written = {"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size}
+    yield dg.MaterializeResult(metadata=fictional_label(workspace) | written)
 
 
 defs = dg.Definitions(assets=[report])

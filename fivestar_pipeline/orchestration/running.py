@@ -1,6 +1,7 @@
 """Runs a job in this process, on the instance that the UI shows."""
 
 import warnings
+from contextvars import copy_context
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +11,10 @@ from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.orchestration.instance import instance_home
 from fivestar_pipeline.orchestration.interrupts import interruptible
 from fivestar_pipeline.orchestration.quick_sqlite import kept_connections
+from fivestar_pipeline.orchestration.stored_assets import FETCHED
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.files import LocalFiles
+from fivestar_pipeline.store.records import Release
 
 
 @cache
@@ -21,7 +24,7 @@ def _instance(home: Path) -> dg.DagsterInstance:
         return dg.DagsterInstance.from_config(str(home))
 
 
-def run_job(settings: Settings, job_name: str, partition: str) -> None:
+def run_job(settings: Settings, job_name: str, partition: str, fetched: Release | None = None) -> None:
     """A failure is raised in the words of the step that failed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.PreviewWarning)
@@ -37,7 +40,9 @@ def run_job(settings: Settings, job_name: str, partition: str) -> None:
         overrides = {name: value for name, value in settings.values.items() if inherited.get(name) != value}
         instance = _instance(instance_home(settings))
         with interruptible(), kept_connections(instance):
-            result = job.execute_in_process(
+            (context := copy_context()).run(FETCHED.set, fetched)
+            result = context.run(
+                job.execute_in_process,
                 run_config={
                     "resources": {"fivestar": {"config": {"settings": overrides}}},
                     "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},

@@ -5,6 +5,7 @@ The tables are one step because they are committed together, so that nobody sees
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,10 +13,8 @@ import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError, InputError
 from fivestar_pipeline.orchestration.asset_events import (
-    FICTIONAL,
     SCHEMA_CHECK,
     Check,
-    Metadata,
     TableAsset,
     check_result,
     fictional_label,
@@ -36,7 +35,8 @@ from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import Release
 
-__all__ = ["FICTIONAL", "SCHEMA_CHECK", "Check", "Family", "Metadata", "TableAsset", "as_failure", "passed_over"]
+FETCHED: ContextVar[Release | None] = ContextVar("fetched", default=None)
+"""The release of a run that a command started, which has just looked through the source and stored its files."""
 
 _RELEASE_COLUMNS = dg.TableSchema(
     [
@@ -112,7 +112,7 @@ def _release_asset(family: Family) -> dg.AssetsDefinition:
 
 def _fetch(context: dg.AssetExecutionContext, workspace: Workspace, family: Family) -> Release | str:
     try:
-        return family.fetch(workspace, context.partition_key)
+        return FETCHED.get() or family.fetch(workspace, context.partition_key)
     except InputError as error:
         # A file that lacks a key column is refused before the step that has its check.
         for asset in family.assets:

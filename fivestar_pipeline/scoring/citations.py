@@ -44,7 +44,7 @@ def citation_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
         .with_columns(cycle=_cycle(cycles), abuse=_abuse(rules[AbuseIcon], scored))
         .with_columns(not_scored=pl.coalesce("excluded", _outside_the_rating(scored)), points="own_points")
         .select(*CITATION_POINTS.schema)
-        .collect()
+        .collect(engine="in-memory")
     )
     if points.duplicate_within_days is not None:
         placed = _count_duplicates_once(placed, points.duplicate_within_days)
@@ -74,7 +74,7 @@ def _standard_cycle(rule: InspectionCycles) -> pl.Expr:
     by_date = pl.coalesce(pl.when(DAY.eq(pl.col(f"cycle_{cycle}_survey_date"))).then(cycle) for cycle in CYCLES)
     # The listed cycle is no guide during the freeze, nor where the file is older than the home's newest survey.
     listed = pl.col("listed_cycle")
-    listed_is_stale = (pl.col("standard") & by_date.ne(listed)).any().over("ccn")
+    listed_is_stale = pl.col("ccn").is_in(pl.col("ccn").filter(pl.col("standard") & by_date.ne(listed)).implode())
     cycle = by_date if rule.frozen_before else pl.coalesce(by_date, pl.when(~listed_is_stale).then(listed))
     return pl.when("standard", cycle <= len(rule.weights)).then(cycle)
 

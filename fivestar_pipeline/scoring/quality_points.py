@@ -24,7 +24,7 @@ def qm_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
     method = rules.find(QualityMethod)
     if method is None or refresh.measure_values.is_empty():
         return QM_POINTS.empty()
-    sides = pl.concat(_side(refresh, name, method, rules[QualityAudits]) for name in SIDES).collect()
+    sides = pl.concat(_side(refresh, name, method, rules[QualityAudits]) for name in SIDES).collect(engine="in-memory")
     by_measure = sides.partition_by("measure", as_dict=True)
     return QM_POINTS.conform(
         pl.concat(_scored(rows, rules.measure_points(name)) for (name,), rows in by_measure.items())

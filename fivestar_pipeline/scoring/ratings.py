@@ -1,5 +1,6 @@
 """Rates one refresh from start to finish. The pipeline, `what-if` and `restate` all come through here."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import polars as pl
@@ -31,13 +32,19 @@ class Ratings:
 
 def rate(refresh: Refresh, rules: Rules, published_ratings: pl.DataFrame) -> Ratings:
     """`published_ratings` reaches only the snapshot, which carries a star that could not be computed."""
+    with ThreadPoolExecutor(1) as beside:
+        inspections = beside.submit(_inspections, refresh, rules)
+        staffing = staffing_points(refresh, rules)
+        points = qm_points(refresh, rules)
+        quality = qm_scores(refresh, points, rules)
+    citations, cycles, cut_points, inspection = inspections.result()
+    snapshot = rating_snapshot(refresh.providers, inspection, staffing, quality, published_ratings, rules)
+    return Ratings(citations, cycles, cut_points, inspection, staffing, points, quality, snapshot)
+
+
+def _inspections(refresh: Refresh, rules: Rules) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     citations = citation_points(refresh, rules)
     cycles = inspection_cycles(refresh, citations, rules)
     scores = weighted_scores(refresh, cycles)
     cut_points = inspection_cut_points(refresh, scores, rules)
-    inspection = inspection_ratings(refresh, scores, cut_points, citations, rules)
-    staffing = staffing_points(refresh, rules)
-    points = qm_points(refresh, rules)
-    quality = qm_scores(refresh, points, rules)
-    snapshot = rating_snapshot(refresh.providers, inspection, staffing, quality, published_ratings, rules)
-    return Ratings(citations, cycles, cut_points, inspection, staffing, points, quality, snapshot)
+    return citations, cycles, cut_points, inspection_ratings(refresh, scores, cut_points, citations, rules)

@@ -49,4 +49,5 @@ def points_from(value: pl.Expr, table: PointsTable, limits: Sequence[pl.Expr] | 
 
 def first_reason(*reasons: tuple[pl.Expr, str]) -> pl.Expr:
     """The text of the first condition that holds, or null."""
-    return pl.coalesce(pl.when(condition).then(pl.lit(text)) for condition, text in reasons)
+    first = pl.coalesce(pl.when(condition).then(pl.lit(at, pl.UInt32)) for at, (condition, _) in enumerate(reasons))
+    return pl.lit(pl.Series([text for _, text in reasons])).gather(first)

@@ -23,7 +23,7 @@ class Stored:
     manifest: Manifest
 
     def table(self, name: str) -> pl.DataFrame:
-        return self.scan(name).collect()
+        return self.scan(name).collect(engine="in-memory")
 
     def scan(self, name: str) -> pl.LazyFrame:
         if name not in self.manifest.tables:

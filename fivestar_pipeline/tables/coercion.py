@@ -118,7 +118,11 @@ class Coercion:
         dtype = dtype or column.kind.dtype
         if all(cell == value for cell, value in values.items()):
             return cells.cast(dtype)
-        return cells.replace_strict(list(values), pl.Series(list(values.values()), dtype=dtype), return_dtype=dtype)
+        parsed = pl.Series(cells.name, list(values.values()), dtype)
+        # Flags and Processing Dates are most such columns, and need no look-up.
+        if len(values) <= 2:
+            return parsed.gather((cells != next(iter(values))).cast(pl.UInt32))
+        return cells.replace_strict(list(values), parsed, return_dtype=dtype)
 
     def _distinct(self, name: str) -> list[str]:
         return self.cells[name].unique().drop_nulls().to_list()

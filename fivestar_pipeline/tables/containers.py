@@ -134,7 +134,8 @@ def _walk(member: Member, stream: IO[bytes], seen: list[str]) -> Iterator[Member
 
 def _unzip(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     stream = archive.open(name)
-    # zipfile has no public way to choose its inflater, and ISA-L's is twice as quick. The checksum is still verified.
+    # zipfile has no public way to choose its inflater or its checksum, and ISA-L's give the same in half the time.
+    vars(zipfile)["crc32"] = isal_zlib.crc32
     if archive.getinfo(name).compress_type == zipfile.ZIP_DEFLATED:
         vars(stream)["_decompressor"] = isal_zlib.decompressobj(-zlib.MAX_WBITS)
     return stream

@@ -90,7 +90,12 @@ class Table:
     def conform(self, frame: pl.DataFrame | pl.LazyFrame) -> pl.DataFrame:
         """Exactly the declared columns, typed and in key order, so that equal inputs give equal files."""
         rows = frame.lazy().select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
-        return (rows.sort(self.key) if self.key else rows).collect()
+        # The streaming engine, which is the default, is slower on tables of a month's size.
+        typed = rows.collect(engine="in-memory")
+        if not self.key or typed.is_sorted(self.key):
+            return typed
+        # Rows come mostly in order, of which only the stable sort takes advantage.
+        return typed.sort(self.key, maintain_order=True)
 
     def completed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """`conform`, for a frame that leaves out the columns it has nothing for."""

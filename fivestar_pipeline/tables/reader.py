@@ -50,6 +50,10 @@ def read_batches(member: Member, table: Table) -> Iterator[Reading]:
         yield reader.finish(parts)
 
 
+def _has_empty_text(cells: pl.Series) -> bool:
+    return cells.dtype == pl.String and (cells == "").any()
+
+
 class _Reader:
     def __init__(self, member: Member, table: Table, month: str | None) -> None:
         self.member, self.table = member, table
@@ -59,7 +63,7 @@ class _Reader:
         self.layout: Layout = layout
         self.positions = dict(layout.positions)
         self.columns = [column for column in table.columns if column.name in self.positions]
-        self.needs_converting, self.has_plain_numbers = False, layout.separator == ","
+        self.is_utf8, self.needs_converting, self.has_plain_numbers = True, False, layout.separator == ","
         self.extras = []
         for position, header in enumerate(layout.headers):
             if table.extra_headers and re.fullmatch(table.extra_headers, name := header.strip()):
@@ -82,7 +86,7 @@ class _Reader:
     def finish(self, parts: list[pl.DataFrame]) -> Reading:
         if any(part.schema != parts[0].schema for part in parts):
             parts = [part.with_columns(pl.col(pl.Float64).cast(pl.String)) for part in parts]
-        coercion = Coercion(pl.concat(parts), self.labels, self.layout.separator)
+        coercion = Coercion(pl.concat(parts, rechunk=True), self.labels, self.layout.separator)
         rows = coercion.typed(self.columns)
         absent = [name for name in self.table.schema if name not in self.labels]
         rows = rows.with_columns(pl.lit(None, self.table.schema[name]).alias(name) for name in absent)
@@ -134,10 +138,13 @@ class _Reader:
                 cells = self._scan(block, self.has_plain_numbers)
                 # Bytes that are not UTF-8 matter only in the columns that are wanted.
                 unreadable = pl.any_horizontal(pl.col(pl.String).str.contains("\ufffd", literal=True).any())
-                if self.needs_converting or block.isascii() or not cells.select(unreadable).item():
+                if self.is_utf8 or self.needs_converting or block.isascii() or not cells.select(unreadable).item():
                     return cells
             if len(converted := text.as_utf8(block)) != len(block):
-                block, self.needs_converting = converted, True
+                if self.is_utf8:
+                    self.is_utf8 = False
+                else:
+                    block, self.needs_converting = converted, True
             elif self.has_plain_numbers:
                 self.has_plain_numbers = False
             else:
@@ -161,7 +168,7 @@ class _Reader:
         scan = pl.scan_csv(
             block,
             has_header=False,
-            encoding="utf8-lossy",
+            encoding="utf8" if self.is_utf8 else "utf8-lossy",
             separator=self.layout.separator,
             schema=schema,
             missing_columns="insert",
@@ -169,7 +176,7 @@ class _Reader:
             truncate_ragged_lines=True,
             raise_if_empty=False,
         )
-        return scan.select(**wanted).collect()
+        return scan.select(**wanted).collect(engine="in-memory")
 
     def _wanted(self, cells: pl.DataFrame) -> pl.DataFrame:
         if cells[_OVERFLOW].null_count() < cells.height:
@@ -181,12 +188,13 @@ class _Reader:
         cells = cells.drop(_OVERFLOW)
         names = list(self.positions)
         # A blank row is null in all but its first cell, which may hold spaces.
-        if any(cells[name].has_nulls() or (cells[name].dtype == pl.String and "" in cells[name]) for name in names[:2]):
+        if any(cells[name].has_nulls() or _has_empty_text(cells[name]) for name in names[:2]):
             cells = cells.filter(pl.any_horizontal(pl.col(names).cast(pl.String).str.strip_chars() != ""))
         if self.table.keep is None:
             return cells
         absent = [pl.lit(None, pl.String).alias(name) for name in self.table.schema if name not in self.positions]
-        return cells.lazy().with_columns(absent).filter(self.table.keep).select(cells.columns).collect()
+        kept = cells.lazy().with_columns(absent).filter(self.table.keep)
+        return kept.select(cells.columns).collect(engine="in-memory")
 
     def _refuse(self, faults: list[Fault]) -> None:
         if faults:

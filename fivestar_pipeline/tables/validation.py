@@ -64,7 +64,7 @@ def _proportions(rows: pl.DataFrame, table: Table, labels: dict[str, str]) -> li
     for column in table.columns:
         if column.percent_rows is None or column.name not in labels:
             continue
-        telling = rows.filter(column.percent_rows, pl.col(column.name) > 0)
+        telling = rows.select(pl.col(ROW, column.name).filter(column.percent_rows, pl.col(column.name) > 0))
         values = telling[column.name]
         if telling.height >= _VALUES_TO_TELL_PROPORTIONS and (values <= 1).all():
             problem = f'a "{labels[column.name]}" that looks like a proportion, where a percent (0 to 100) is due'

@@ -9,8 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from fivestar_pipeline.periods import add_months, months_between
@@ -39,6 +40,7 @@ class Timing:
     seconds: float
     cores: float
     peak_mb: float
+    floors: float = 1.0
 
 
 def timed(*command):
@@ -68,11 +70,29 @@ def made(what, path):
     return path
 
 
+def against_floor(refresh, measure):
+    """A shared machine's speed drifts, so the floor is timed on both sides of what it is compared with."""
+    floors = [module("benchmarks.floor", refresh)]
+    times = measure()
+    floors.append(module("benchmarks.floor", refresh))
+    times = {"floor": median(floors), **times}
+    return {name: replace(each, floors=each.seconds / times["floor"].seconds) for name, each in times.items()}
+
+
+def median(timings):
+    return Timing(*(statistics.median(part) for part in zip(*map(astuple, timings), strict=True)))
+
+
+def backfill(source, months, store):
+    whole = timed(FIVESTAR, "backfill", "--from", months[0], "--to", months[-1], "--source", source, "--data-dir", store)
+    return {f"backfill of {len(months)} months, per month": replace(whole, seconds=whole.seconds / len(months))}
+
+
 def one_round(refresh, earlier, store):
     def run(source=refresh):
         return timed(FIVESTAR, "run", "--source", source, "--data-dir", store)
 
-    times = {"floor": module("benchmarks.floor", refresh), "fivestar run, empty store": run()}
+    times = {"fivestar run, empty store": run()}
     shutil.rmtree(store)
     run(earlier)
     times |= {"fivestar run, after the month before": run(), "the same month, unchanged": run()}
@@ -101,26 +121,26 @@ def main():
     with ThreadPoolExecutor(2) as pool:
         zips = dict(zip(months, pool.map(lambda m: made(m, source / f"nursing-homes_{m}-25.zip"), months), strict=True))
 
-    rounds = [one_round(zips[MONTH], zips[add_months(MONTH, -1)], store) for _ in range(args.rounds)]
-    times = {
-        name: Timing(*(statistics.median(getattr(each[name], part) for each in rounds) for part in vars(first)))
-        for name, first in rounds[0].items()
-    }
+    refresh, earlier = zips[MONTH], zips[add_months(MONTH, -1)]
+    measures = [lambda: one_round(refresh, earlier, store)] * args.rounds
     if not args.quick:
-        times["the reference scorer"] = module("reference", zips[MONTH])
-        tenfold = made(zips[MONTH], args.folder / "tenfold.zip")
-        times["ten times the homes"] = timed(FIVESTAR, "run", "--source", tenfold, "--data-dir", store)
-        for count in (6, 24):
-            shutil.rmtree(store)
-            span = ("--from", months[-count], "--to", months[-1])
-            whole = timed(FIVESTAR, "backfill", *span, "--source", source, "--data-dir", store)
-            times[f"backfill of {count} months, per month"] = Timing(whole.seconds / count, whole.cores, whole.peak_mb)
-        shutil.rmtree(store)
+        tenfold = made(refresh, args.folder / "tenfold.zip")
+        measures += [
+            lambda: {"the reference scorer": module("reference", refresh)},
+            lambda: {"ten times the homes": timed(FIVESTAR, "run", "--source", tenfold, "--data-dir", store)},
+            lambda: backfill(source, months[-6:], store),
+            lambda: backfill(source, months, store),
+        ]
+    times = defaultdict(list)
+    for measure in measures:
+        for name, timing in against_floor(refresh, measure).items():
+            times[name].append(timing)
+        shutil.rmtree(store, ignore_errors=True)
 
     print(f"{'':40}{'seconds':>8}{'x floor':>9}{'cores':>7}{'peak MB':>9}")
-    for name, each in times.items():
-        ratio = each.seconds / times["floor"].seconds
-        print(f"{name:40}{each.seconds:8.2f}{ratio:9.2f}{each.cores:7.1f}{each.peak_mb:9,.0f}")
+    for name, timings in times.items():
+        each = median(timings)
+        print(f"{name:40}{each.seconds:8.2f}{each.floors:9.2f}{each.cores:7.1f}{each.peak_mb:9,.0f}")
 
 
 if __name__ == "__main__":
