@@ -1,13 +1,16 @@
 import gc
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import polars as pl
 import pytest
 from hypothesis import settings as hypothesis_settings
 
 from fivestar_pipeline.cli import main
 from fivestar_pipeline.pipeline.workspace import Workspace
+from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline.settings import Settings
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -63,3 +66,13 @@ def fivestar(data_dir, capsys):
         return Result(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def re_release(tmp_path_factory):
+    """The sample's February again, with a change that reaches the inputs and the results."""
+    folder = tmp_path_factory.mktemp("re_release")
+    shutil.unpack_archive(min(SAMPLE_DIR.glob("nursing-homes_*.zip")), folder)
+    (path,) = folder.glob("*HealthCitations*")
+    pl.read_csv(path, infer_schema=False).with_columns(pl.col("Scope Severity Code").replace("D", "E")).write_csv(path)
+    return shutil.make_archive(folder.with_suffix(".packed"), "zip", folder)

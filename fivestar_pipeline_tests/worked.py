@@ -9,7 +9,8 @@ from pathlib import Path
 import polars as pl
 
 from fivestar_pipeline.analysis.what_if import Scenario, what_if
-from fivestar_pipeline.pipeline.month import stored_ratings, stored_refresh
+from fivestar_pipeline.pipeline.month import stored_refresh
+from fivestar_pipeline.pipeline.stored_ratings import stored_ratings
 from fivestar_pipeline.scoring.ratings import rate
 
 from .building import build_month, workspace_at

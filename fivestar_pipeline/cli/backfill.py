@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from fivestar_pipeline.cli.arguments import Commands, add_source, command, month_type, settings_of
 from fivestar_pipeline.cli.output import note_if_fictional, plain, print_table, warn
-from fivestar_pipeline.cli.quarters import backfill_quarters
+from fivestar_pipeline.cli.quarters import FAILED, Row, backfill_quarters
 from fivestar_pipeline.cli.startup import load_pandera
 from fivestar_pipeline.errors import FivestarError, StoreError
 from fivestar_pipeline.periods import months_between
@@ -17,11 +17,6 @@ from fivestar_pipeline.settings import CMS
 if TYPE_CHECKING:
     from fivestar_pipeline.pipeline.workspace import Workspace
     from fivestar_pipeline.sources.monthly import MonthlySource
-
-FAILED = "failed"
-
-Row = tuple[str, str, str]
-"""A month or a quarter, what happened to it, and the detail."""
 
 
 def register(commands: Commands) -> None:

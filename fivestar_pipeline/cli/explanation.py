@@ -1,23 +1,19 @@
-"""Lays out one home's working, or a what-if, for the terminal."""
+"""Lays out one home's working for the terminal."""
 
-import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from fivestar_pipeline.analysis.titles import BASES, RATINGS, SOURCES, STAGES
-from fivestar_pipeline.cli.output import FICTIONAL, plain, print_table
+from fivestar_pipeline.cli.home_text import Row, print_heading, rounded, say, stars_text
+from fivestar_pipeline.cli.output import plain, print_table
 from fivestar_pipeline.scoring.refresh import CARRIED, NOT_RATED, RECORDS
 from fivestar_pipeline.tables.insights import CAUSES, REASONS
 
-Row = dict[str, Any]
-
-_WIDEST_TEXT = 110
 _DESCRIPTION_CHARACTERS = 56
 
 
 def print_working(working: Row) -> None:
-    _heading(working)
+    print_heading(working)
     ratings = {row["rating"]: row for row in working["ratings"]}
     print()
     print_table(
@@ -25,9 +21,9 @@ def print_working(working: Row) -> None:
         (
             [
                 RATINGS[name],
-                _stars(row["stars"]),
+                stars_text(row["stars"]),
                 row["cms_stars"],
-                *(_number(row[key]) for key in ("score", "points_to_next", "margin_points")),
+                *(rounded(row[key]) for key in ("score", "points_to_next", "margin_points")),
                 BASES[row["basis"]] + (f": {row['reason']}" if row["reason"] else ""),
             ]
             for name, row in ratings.items()
@@ -37,59 +33,12 @@ def print_working(working: Row) -> None:
         show(working, ratings)
 
 
-def print_outcome(result: Row) -> None:
-    _heading(result)
-    print()
-    rows = [
-        [
-            RATINGS[row["rating"]],
-            *(_stars(row[f"stars_{when}"]) for when in ("before", "after")),
-            *(_number(row[f"score_{when}"]) for when in ("before", "after")),
-            _movement(row),
-        ]
-        for row in result["ratings"]
-    ]
-    print_table(["rating", "before", "after", "score before", "score after", ""], rows)
-    print()
-    for note in (*result["notes"], "Cut points, national hours and state averages are held as they are."):
-        _say(note)
-
-
-def _movement(row: Row) -> str:
-    before, after = row["stars_before"], row["stars_after"]
-    if before and after and before != after:
-        return f"{'up' if after > before else 'down'} {abs(after - before)}"
-    return BASES[CARRIED] if row["basis"] == CARRIED else ""
-
-
-def _heading(home: Row) -> None:
-    place = ", ".join(filter(None, (home.get("city"), home["state"])))
-    print(plain(f"{home['provider_name'] or 'Home'} ({home['ccn']}), {place}: {home['month']}"))
-    for line in (home.get("chain_name") and f"Chain: {home['chain_name']}", home["fictional"] and FICTIONAL):
-        if line:
-            print(plain(line))
-
-
-def _stars(count: int | None) -> str | None:
-    return None if count is None else f"{count} {'*' * count}"
-
-
-def _number(value: float | None) -> float | None:
-    if value is None:
-        return None
-    return int(value) if value == int(value) else round(value, 3)
-
-
-def _say(text: str) -> None:
-    print(textwrap.fill(plain(text), min(shutil.get_terminal_size().columns, _WIDEST_TEXT), subsequent_indent="  "))
-
-
 def _section(title: str) -> None:
     print(f"\n{title}\n{'-' * len(title)}")
 
 
 def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    if cells := [[_number(cell) if isinstance(cell, float) else cell for cell in row] for row in rows]:
+    if cells := [[rounded(cell) if isinstance(cell, float) else cell for cell in row] for row in rows]:
         print_table(headers, cells)
         print()
 
@@ -97,25 +46,25 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 def _not_ours(rating: Row) -> None:
     """Says so when the scores that follow do not decide the star."""
     if rating["basis"] == CARRIED:
-        _say(f"This star is copied from CMS: {rating['reason']}.")
+        say(f"This star is copied from CMS: {rating['reason']}.")
     elif rating["reason"] or rating["basis"] == NOT_RATED:
-        _say(f"{'One star' if rating['stars'] == 1 else 'Not rated'}: {rating['reason'] or 'too little data'}.")
+        say(f"{'One star' if rating['stars'] == 1 else 'Not rated'}: {rating['reason'] or 'too little data'}.")
 
 
 def _from_scores(minimums: Sequence[float]) -> str:
-    return ", ".join(f"{stars} from {_number(low)}" for stars, low in enumerate(minimums, start=2))
+    return ", ".join(f"{stars} from {rounded(low)}" for stars, low in enumerate(minimums, start=2))
 
 
 def _overall(working: Row, ratings: Row) -> None:
     _section("Overall")
     steps = working["overall"]
     if ratings["overall"]["basis"] == CARRIED:
-        _say("This star is copied from CMS: the rule for this month is unknown.")
+        say("This star is copied from CMS: the rule for this month is unknown.")
     elif steps["stars"] is None:
-        _say("A home with no inspection star has no overall star.")
+        say("A home with no inspection star has no overall star.")
     else:
         limit = f", {steps['limit']:+} for the caps and the ends of the scale" if steps["limit"] else ""
-        _say(
+        say(
             f"{steps['start']} from inspections, {steps['staffing_step']:+} for staffing, "
             f"{steps['quality_step']:+} for quality measures{limit} = {steps['stars']}."
         )
@@ -155,17 +104,17 @@ def _inspections(working: Row, ratings: Row) -> None:
     if home["score"] is None:
         return
     if cycles[0]["basis"] != RECORDS:
-        _say("Citation points are CMS's own: this home's citations are not all in the refresh, or not scored.")
+        say("Citation points are CMS's own: this home's citations are not all in the refresh, or not scored.")
     terms = " + ".join(f"{row['total_points']} x {row['weight']:.4g}" for row in cycles)
-    _say(f"Score: {terms} = {_number(home['score'])} (CMS: {plain(_number(home['cms_score']))}). Lower is better.")
-    cuts = ", ".join(f"{stars} up to {_number(home[f'max_{stars}_stars'])}" for stars in (5, 4, 3, 2))
-    _say(f"Stars in {working['state']}, {home['rated_month']}: {cuts}.")
+    say(f"Score: {terms} = {rounded(home['score'])} (CMS: {plain(rounded(home['cms_score']))}). Lower is better.")
+    cuts = ", ".join(f"{stars} up to {rounded(home[f'max_{stars}_stars'])}" for stars in (5, 4, 3, 2))
+    say(f"Stars in {working['state']}, {home['rated_month']}: {cuts}.")
     if home["abuse_icon"]:
-        _say(f"It has the abuse icon. The score alone gives {home['uncapped_stars']}.")
+        say(f"It has the abuse icon. The score alone gives {home['uncapped_stars']}.")
     if home["note"]:
-        _say(home["note"])
+        say(home["note"])
     if home["ageing_month"]:
-        _say(f"All else equal, ageing complaints make the star {home['ageing_stars']} in {home['ageing_month']}.")
+        say(f"All else equal, ageing complaints make the star {home['ageing_stars']} in {home['ageing_month']}.")
 
 
 def _about(citation: Row) -> str:
@@ -192,15 +141,15 @@ def _staffing(working: Row, ratings: Row) -> None:
     )
     if home["score"] is not None:
         rescaled = f", rescaled to {home['score']}" if home["score"] != home["raw_score"] else ""
-        _say(
+        say(
             f"Score: {home['raw_score']} of {home['possible_score']}{rescaled}. "
             f"Stars: {_from_scores(thresholds['staffing'])}."
         )
     for row in measures:
         if row["measure"] in thresholds:
-            _say(f"{row['title']}, stars: {_from_scores(thresholds[row['measure']])}.")
+            say(f"{row['title']}, stars: {_from_scores(thresholds[row['measure']])}.")
     if measures and unit == "stars":
-        _say("The staffing star is the cell of CMS's matrix for those two stars.")
+        say("The staffing star is the cell of CMS's matrix for those two stars.")
 
 
 def _quality(working: Row, ratings: Row) -> None:
@@ -224,11 +173,11 @@ def _quality(working: Row, ratings: Row) -> None:
     for name in ("long_stay", "short_stay", "qm"):
         if (score := home[f"{name}_score"]) is not None:
             raw = home.get(f"{name}_raw_score") or score
-            points = f"{_number(raw)}, scaled to {_number(score)}" if raw != score else _number(score)
+            points = f"{rounded(raw)}, scaled to {rounded(score)}" if raw != score else rounded(score)
             stars = f" Stars: {_from_scores(thresholds[name])}." if name in thresholds else ""
-            _say(f"{'Total' if name == 'qm' else RATINGS[name]}: {points}.{stars}")
+            say(f"{'Total' if name == 'qm' else RATINGS[name]}: {points}.{stars}")
     if home["qm_score"] is None and ratings["qm"]["basis"] == RECORDS and not ratings["qm"]["reason"]:
-        _say("With one side rated, the home takes that side's star.")
+        say("With one side rated, the home takes that side's star.")
 
 
 def _nearest(working: Row, ratings: Row) -> None:
@@ -256,11 +205,11 @@ def _differences(working: Row, ratings: Row) -> None:
         said = set()
         for row in sorted(rows, key=lambda row: row["first_stage"] != row["stage"]):
             what = STAGES.get(row["stage"], row["stage"]) + (f" ({row['item']})" if row["item"] else "")
-            figures = f"ours {plain(_number(row['ours']))}, CMS {plain(_number(row['cms']))}"
+            figures = f"ours {plain(rounded(row['ours']))}, CMS {plain(rounded(row['cms']))}"
             start = STAGES.get(row["first_stage"], row["first_stage"]).lower()
             follows = f", at an earlier stage: {start}" if row["first_stage"] != row["stage"] else ""
             detail = row["detail"] if row["detail"] not in said else None
-            _say(f"{what}: {figures}. {REASONS[row['reason']]}{follows}. {detail or ''}")
+            say(f"{what}: {figures}. {REASONS[row['reason']]}{follows}. {detail or ''}")
             said.add(detail)
 
 
@@ -269,4 +218,4 @@ def _changes(working: Row, ratings: Row) -> None:
         _section(f"Since {rows[0]['previous_month']}")
         for row in rows:
             move = f"{row['stars_before'] or 'none'} to {row['stars_after'] or 'none'}"
-            _say(f"{RATINGS[row['rating']]}: {move}. {CAUSES[row['cause']]}. {row['detail'] or ''}")
+            say(f"{RATINGS[row['rating']]}: {move}. {CAUSES[row['cause']]}. {row['detail'] or ''}")

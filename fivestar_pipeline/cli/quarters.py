@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from fivestar_pipeline.pipeline.workspace import Workspace
     from fivestar_pipeline.sources.quarterly import QuarterlySource
 
+FAILED = "failed"
+
 Row = tuple[str, str, str]
+"""A month or a quarter, what happened to it, and the detail."""
 
 
 def run_quarter(settings: Settings, quarter: str) -> None:
@@ -27,7 +30,7 @@ def run_quarter(settings: Settings, quarter: str) -> None:
     for earlier in source.for_turnover(quarter) if quarter in source.quarters() else ():
         _, outcome, detail = _row(workspace, source, earlier)
         print(f"{earlier}, for turnover: {outcome}", file=sys.stderr)
-        failures += [detail] * (outcome == "failed")
+        failures += [detail] * (outcome == FAILED)
     if (done := build_quarter(workspace, source, quarter)) is None:
         raise FivestarError(source.why_not(quarter))
     print_quarter(workspace, done)
@@ -36,10 +39,7 @@ def run_quarter(settings: Settings, quarter: str) -> None:
 
 
 def backfill_quarters(settings: Settings, first_month: str, last_month: str) -> list[Row]:
-    """Build the source's quarters that a range of months uses or lies in.
-
-    Each gets a row: the quarter, what happened, and why.
-    """
+    """Build the source's quarters that a range of months uses or lies in."""
     from fivestar_pipeline.pipeline.quarter_link import usual_quarter
 
     workspace, source = _opened(settings)
@@ -55,7 +55,7 @@ def backfill_quarters(settings: Settings, first_month: str, last_month: str) -> 
         # No month needs a quarter, so a catalog of quarters that cannot be had stops none.
         warn(f"No quarter is built, and staffing rests on CMS's hours: {error}")
         return []
-    unplaced = [("quarters", "failed", str(fault)) for fault in source.holdings.unplaced()]
+    unplaced = [("quarters", FAILED, str(fault)) for fault in source.holdings.unplaced()]
     return [*unplaced[:1], *(_row(workspace, source, quarter) for quarter in sorted(held))]
 
 
@@ -72,7 +72,7 @@ def _row(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> Row
         if (done := build_quarter(workspace, source, quarter)) is None:
             return quarter, "no release", source.why_not(quarter)
     except (FivestarError, OSError) as error:
-        return quarter, "failed", str(error)
+        return quarter, FAILED, str(error)
     manifest = done.stored.manifest
     # A quarter that is run for a later one is expected to lack its own six.
     for warning in manifest.warnings if done.rebuilt and not workspace.settings.text("ASKED_QUARTER") else ():

@@ -23,7 +23,8 @@ def _restate(args: argparse.Namespace) -> None:
     import polars as pl
 
     from fivestar_pipeline.analysis.restate import RATED, restate
-    from fivestar_pipeline.pipeline.month import stored_ratings, stored_refresh
+    from fivestar_pipeline.pipeline.month import stored_refresh
+    from fivestar_pipeline.pipeline.stored_ratings import stored_ratings
     from fivestar_pipeline.store.records import MONTHLY
 
     workspace = reading_workspace(args)

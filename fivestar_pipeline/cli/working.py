@@ -55,7 +55,7 @@ def _explain(args: argparse.Namespace) -> None:
 
 def _what_if(args: argparse.Namespace) -> None:
     from fivestar_pipeline.analysis.what_if import Scenario
-    from fivestar_pipeline.cli.explanation import print_outcome
+    from fivestar_pipeline.cli.outcome import print_outcome
     from fivestar_pipeline.pipeline.working import try_scenario
 
     scenario = Scenario(dict(args.set), args.add_citation, args.remove_citation)

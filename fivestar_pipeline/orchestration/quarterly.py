@@ -12,10 +12,10 @@ from fivestar_pipeline.orchestration.monthly import MONTHLY_FAMILY
 from fivestar_pipeline.orchestration.partitions import QUARTERS
 from fivestar_pipeline.orchestration.resources import Fivestar
 from fivestar_pipeline.orchestration.stored_assets import Family
+from fivestar_pipeline.orchestration.triggers import why_unwatched
 from fivestar_pipeline.pipeline.quarter import QUARTER
 from fivestar_pipeline.pipeline.quarter_turnover import missing_quarters
 from fivestar_pipeline.pipeline.workspace import Workspace
-from fivestar_pipeline.settings import CMS
 from fivestar_pipeline.sources.quarterly import quarterly_source
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import Release
@@ -90,8 +90,8 @@ QUARTERLY_JOB = dg.define_asset_job(
 def quarterly_schedule(fivestar: Fivestar) -> Any:
     workspace = fivestar.workspace()
     settings, store = workspace.settings, workspace.store
-    if settings.sources == [CMS] and store.fictional and not settings.text("CMS_URL"):
-        return dg.SkipReason("This store holds fictional data, so CMS's site is not watched.")
+    if reason := why_unwatched(workspace):
+        return dg.SkipReason(reason)
     try:
         source = quarterly_source(settings, store)
         if not (held := [quarter for quarter in source.quarters() if QUARTERS.has_partition_key(quarter)]):

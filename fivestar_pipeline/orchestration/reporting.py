@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from fivestar_pipeline.orchestration.asset_events import fictional_label
+from fivestar_pipeline.orchestration.asset_events import Metadata, fictional_label
 from fivestar_pipeline.orchestration.failures import as_failure
 from fivestar_pipeline.orchestration.partitions import MONTHS
 from fivestar_pipeline.orchestration.resources import Fivestar
@@ -29,7 +29,7 @@ def report(context: dg.AssetExecutionContext, fivestar: Fivestar) -> Iterator[dg
             context.log.info(f"{context.partition_key} is not stored, so there is nothing to report.")
             return
         path = write_report(workspace, context.partition_key)
-    written = {"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size}
+    written: Metadata = {"path": dg.MetadataValue.path(path), "bytes": path.stat().st_size}
     yield dg.MaterializeResult(metadata=fictional_label(workspace) | written)
 
 

@@ -55,11 +55,18 @@ def triggers(job: Any) -> tuple[dg.ScheduleDefinition, dg.SensorDefinition]:
     return monthly_schedule, new_releases
 
 
+def why_unwatched(workspace: Workspace) -> str | None:
+    settings = workspace.settings
+    if settings.sources == [CMS] and workspace.store.fictional and not settings.text("CMS_URL"):
+        return "This store holds fictional data, so CMS's site is not watched."
+    return None
+
+
 def _ask(workspace: Workspace) -> News:
     """A source that cannot be read is a reason to skip. If that lasts, the release goes overdue."""
     settings, store = workspace.settings, workspace.store
-    if settings.sources == [CMS] and store.fictional and not settings.text("CMS_URL"):
-        return News({}, "This store holds fictional data, so CMS's site is not watched.")
+    if reason := why_unwatched(workspace):
+        return News({}, reason)
     try:
         news = monthly_source(settings, store).news()
     except (FivestarError, OSError) as error:

@@ -1,7 +1,6 @@
 """The monthly tables that explain the ratings."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
 
 import polars as pl
 
@@ -10,6 +9,7 @@ from fivestar_pipeline.analysis.changes import rating_changes
 from fivestar_pipeline.analysis.differences import differences
 from fivestar_pipeline.analysis.nearest import outlook_measures
 from fivestar_pipeline.analysis.outlook import distances, outlook
+from fivestar_pipeline.pipeline.stored_ratings import stored_ratings
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.refresh import Refresh
@@ -46,5 +46,4 @@ def insights(
 def _changes(refresh: Refresh, rules: Rules, ratings: Ratings, previous: Stored | None) -> pl.DataFrame:
     if previous is None:
         return RATING_CHANGES.empty()
-    before = Ratings(*(previous.table(field.name) for field in fields(Ratings)))
-    return rating_changes(refresh, rules, ratings, before, previous.table("rules_used"))
+    return rating_changes(refresh, rules, ratings, stored_ratings(previous), previous.table("rules_used"))

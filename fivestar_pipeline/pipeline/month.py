@@ -1,7 +1,6 @@
 """Builds one month: its release is read, rated and reconciled."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import polars as pl
@@ -12,15 +11,15 @@ from fivestar_pipeline.pipeline.insights import insights
 from fivestar_pipeline.pipeline.month_inputs import INPUT_TABLES, MonthInputs, read_ahead, read_month
 from fivestar_pipeline.pipeline.product import Built, Product, code_digest
 from fivestar_pipeline.pipeline.quarter_link import OWN_TURNOVER, QuarterLink, link_quarter, quarter_leans
+from fivestar_pipeline.pipeline.stored_ratings import RATING_TABLES
 from fivestar_pipeline.pipeline.workspace import Workspace
 from fivestar_pipeline.scoring.measures import measure_values
-from fivestar_pipeline.scoring.ratings import Ratings, rate
+from fivestar_pipeline.scoring.ratings import rate
 from fivestar_pipeline.scoring.refresh import Refresh
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import MONTHLY, Release
 from fivestar_pipeline.tables.results import INSPECTION_RATINGS, RULES_USED
 
-RATING_TABLES = tuple(field.name for field in fields(Ratings))
 _REFRESH_TABLES = (
     *("providers", "published_measures", "citations", "measure_values"),
     *("state_averages", "state_cut_points", "intervals"),
@@ -33,10 +32,6 @@ def stored_refresh(workspace: Workspace, stored: Stored) -> Refresh:
     tables = {name: stored.table(name) for name in _REFRESH_TABLES}
     link = link_quarter(workspace, stored.key, tables["intervals"])
     return _refresh(stored.key, tables, stored.manifest.facts, workspace.store.before(MONTHLY, stored.key), link)
-
-
-def stored_ratings(stored: Stored) -> Ratings:
-    return Ratings(*map(stored.table, RATING_TABLES))
 
 
 def _refresh(

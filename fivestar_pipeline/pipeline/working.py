@@ -42,7 +42,8 @@ def try_scenario(
     """Which home and month were meant, and the outcome."""
     # These bring in the file readers, which `explain` has no time for.
     from fivestar_pipeline.analysis.what_if import what_if
-    from fivestar_pipeline.pipeline.month import stored_ratings, stored_refresh
+    from fivestar_pipeline.pipeline.month import stored_refresh
+    from fivestar_pipeline.pipeline.stored_ratings import stored_ratings
 
     stored = workspace.store.require(MONTHLY, month)
     found, rules = _home(stored, home), rules_of(workspace, stored)

@@ -84,7 +84,9 @@ def median(timings):
 
 
 def backfill(source, months, store):
-    whole = timed(FIVESTAR, "backfill", "--from", months[0], "--to", months[-1], "--source", source, "--data-dir", store)
+    whole = timed(
+        FIVESTAR, "backfill", "--from", months[0], "--to", months[-1], "--source", source, "--data-dir", store
+    )
     return {f"backfill of {len(months)} months, per month": replace(whole, seconds=whole.seconds / len(months))}
 
 

@@ -1,5 +1,8 @@
+from unittest.mock import Mock
+
 import pytest
 
+from fivestar_pipeline.sources import monthly
 from fivestar_pipeline.store.records import MONTHLY
 from fivestar_pipeline_tests.building import build_month, workspace_at
 from fivestar_pipeline_tests.releases import release, with_bad_severity, write_folder
@@ -58,3 +61,12 @@ def test_a_wrong_request_is_refused_before_any_month(fivestar, arguments, messag
     result = fivestar("backfill", "--from", "2026-01", *arguments)
     assert (result.code, result.out) == (1, "")
     assert message in result.err
+
+
+def test_a_folder_is_looked_through_once_however_many_months_it_holds(fivestar, monkeypatch, tmp_path):
+    for month in ("2026-02", "2026-03"):
+        write_folder(tmp_path / "source" / month, release(month))
+    looks = Mock(wraps=monthly.sort_into_months)
+    monkeypatch.setattr(monthly, "sort_into_months", looks)
+    result = fivestar("backfill", "--from", "2026-02", "--to", "2026-03", "--source", tmp_path / "source")
+    assert (outcomes(result), looks.call_count) == ({"2026-02": "rated", "2026-03": "rated"}, 1)

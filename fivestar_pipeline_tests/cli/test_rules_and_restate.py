@@ -6,7 +6,8 @@ import pytest
 from fivestar_pipeline.analysis.estimate import estimate_table
 from fivestar_pipeline.analysis.restate import restate
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.pipeline.month import stored_ratings, stored_refresh
+from fivestar_pipeline.pipeline.month import stored_refresh
+from fivestar_pipeline.pipeline.stored_ratings import stored_ratings
 from fivestar_pipeline.rules.book import load_rules
 from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline_tests.building import agreement, build_month, workspace_at

@@ -34,15 +34,6 @@ def rows_of(stored):
 
 
 @pytest.fixture(scope="module")
-def re_release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("re_release")
-    shutil.unpack_archive(FEBRUARY, folder)
-    (path,) = folder.glob("*HealthCitations*")
-    pl.read_csv(path, infer_schema=False).with_columns(pl.col("Scope Severity Code").replace("D", "E")).write_csv(path)
-    return shutil.make_archive(folder.with_suffix(".packed"), "zip", folder)
-
-
-@pytest.fixture(scope="module")
 def on_disk(tmp_path_factory, re_release):
     """The tables of the first release and of the second, in a local store."""
     old, new = (rows_of(build_month(workspace_at(tmp_path_factory.mktemp("disk")), z)) for z in (FEBRUARY, re_release))

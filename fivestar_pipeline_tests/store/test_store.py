@@ -43,16 +43,6 @@ def tables_of(folder, month="2026-02"):
 
 
 @pytest.fixture(scope="module")
-def re_release(tmp_path_factory):
-    """February again, with a change that reaches the inputs and the results."""
-    folder = tmp_path_factory.mktemp("re_release")
-    shutil.unpack_archive(FEBRUARY, folder)
-    (path,) = folder.glob("*HealthCitations*")
-    pl.read_csv(path, infer_schema=False).with_columns(pl.col("Scope Severity Code").replace("D", "E")).write_csv(path)
-    return shutil.make_archive(folder.with_suffix(".packed"), "zip", folder)
-
-
-@pytest.fixture(scope="module")
 def stores(tmp_path_factory, re_release):
     """Two months, before and after the first is re-released."""
     old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")

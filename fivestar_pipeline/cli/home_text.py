@@ -1,0 +1,33 @@
+"""How a home, its stars and its figures read in the terminal."""
+
+import shutil
+import textwrap
+from typing import Any
+
+from fivestar_pipeline.cli.output import FICTIONAL, plain
+
+Row = dict[str, Any]
+
+_WIDEST_TEXT = 110
+
+
+def print_heading(home: Row) -> None:
+    place = ", ".join(filter(None, (home.get("city"), home["state"])))
+    print(plain(f"{home['provider_name'] or 'Home'} ({home['ccn']}), {place}: {home['month']}"))
+    for line in (home.get("chain_name") and f"Chain: {home['chain_name']}", home["fictional"] and FICTIONAL):
+        if line:
+            print(plain(line))
+
+
+def stars_text(count: int | None) -> str | None:
+    return None if count is None else f"{count} {'*' * count}"
+
+
+def rounded(value: float | None) -> float | None:
+    if value is None:
+        return None
+    return int(value) if value == int(value) else round(value, 3)
+
+
+def say(text: str) -> None:
+    print(textwrap.fill(plain(text), min(shutil.get_terminal_size().columns, _WIDEST_TEXT), subsequent_indent="  "))
