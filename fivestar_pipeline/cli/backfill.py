@@ -3,7 +3,9 @@
 import argparse
 import sys
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cache
 from typing import TYPE_CHECKING
 
 from fivestar_pipeline.cli.arguments import Commands, add_source, command, month_type, settings_of
@@ -17,6 +19,10 @@ from fivestar_pipeline.settings import CMS
 if TYPE_CHECKING:
     from fivestar_pipeline.pipeline.workspace import Workspace
     from fivestar_pipeline.sources.monthly import MonthlySource
+    from fivestar_pipeline.store.partition import Stored
+    from fivestar_pipeline.store.records import Release
+
+Fetch = Callable[[str], "Release | None"]
 
 
 def register(commands: Commands) -> None:
@@ -46,11 +52,11 @@ def _backfill(args: argparse.Namespace) -> int:
     months = months_between(args.first, args.last)
     # A month may be rated again by the run of the one before it, and then look unchanged in its own turn.
     versions = {month: _version(workspace, month) for month in months}
+    fetch = cache(source.fetch)
     try:
         for month, following in zip(months, [*months[1:], None], strict=True):
-            if following:
-                _read_ahead(workspace, source, following)
-            rows.append(row := _month(workspace, source, month, versions[month]))
+            with _working_ahead(workspace, fetch, month, following):
+                rows.append(row := _month(workspace, source, fetch, month, versions[month]))
             print(f"{month}: {row[1]}", file=sys.stderr)
     finally:
         note_if_fictional(workspace.store.fictional)
@@ -62,14 +68,27 @@ def _backfill(args: argparse.Namespace) -> int:
     return 0
 
 
-def _read_ahead(workspace: "Workspace", source: "MonthlySource", month: str) -> None:
-    from fivestar_pipeline.pipeline.month import read_month_ahead
+def _working_ahead(
+    workspace: "Workspace", fetch: Fetch, month: str, following: str | None
+) -> AbstractContextManager[None]:
+    """The following month is read while this one is rated, and rated as soon as this one is stored."""
+    from fivestar_pipeline.pipeline.month import MONTH, read_month_ahead
+    from fivestar_pipeline.pipeline.product import build_ahead, intact_version, on_commit
 
     # Downloads keep to their turn, and a month's faults are met and told in its own.
     with suppress(FivestarError, OSError):
-        if workspace.settings.sources != [CMS] and (release := source.fetch(month)):
+        if following and workspace.settings.sources != [CMS] and (release := fetch(following)):
             load_pandera()
-            read_month_ahead(workspace, month, release)
+            read_month_ahead(workspace, following, release)
+
+            def build_following(stored: "Stored") -> None:
+                if stored.key == month:
+                    with suppress(FivestarError, OSError):
+                        earlier = intact_version(workspace, MONTH.cadence, following)
+                        build_ahead(workspace, MONTH, following, release, earlier)
+
+            return on_commit(build_following)
+    return nullcontext()
 
 
 def _version(workspace: "Workspace", month: str) -> str | None:
@@ -81,15 +100,15 @@ def _version(workspace: "Workspace", month: str) -> str | None:
         return None
 
 
-def _month(workspace: "Workspace", source: "MonthlySource", month: str, earlier_version: str | None) -> Row:
+def _month(workspace: "Workspace", source: "MonthlySource", fetch: Fetch, month: str, version: str | None) -> Row:
     from fivestar_pipeline.cli.running import run_partition
     from fivestar_pipeline.pipeline.month import MONTH
 
     try:
-        if (done := run_partition(workspace, MONTH, month, source.fetch)) is None:
+        if (done := run_partition(workspace, MONTH, month, fetch)) is None:
             return month, "no release", source.why_not(month)
         manifest = done.stored.manifest
-        rated = manifest.version != earlier_version
+        rated = manifest.version != version
         for warning in manifest.warnings if rated else ():
             warn(f"{month}: {warning}")
         return month, "rated" if rated else "unchanged", f"{manifest.tables['providers']['rows']:,} homes"

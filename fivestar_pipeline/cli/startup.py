@@ -11,9 +11,12 @@ from typing import Any, NoReturn
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 # A thread that calls polars often must not wait the default 5 ms for each return while another imports Dagster.
 _SWITCH_SECONDS = 0.0002
+# polars gives freed memory back within a second, and then each table pays for its pages again.
+_POLARS_ALLOCATOR = "dirty_decay_ms:5000"
 
 
 def as_process(main: Callable[[], int]) -> NoReturn:
+    os.environ.setdefault("_RJEM_MALLOC_CONF", _POLARS_ALLOCATOR)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.setswitchinterval(_SWITCH_SECONDS)
     code = main()

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -46,6 +47,7 @@ class Update:
 
 
 _BUILDS = Ahead[Built](kept=1)
+_ON_COMMIT: ContextVar[Callable[[Stored], None] | None] = ContextVar("on_commit", default=None)
 
 
 @cache
@@ -104,7 +106,20 @@ def update(
         made_with = _made_with(workspace, product, key)
         built = _BUILDS.take(*_build(workspace, product, key, release, earlier))
         manifest = Manifest(release, made_with, built.leans_on, [*release.notes, *built.warnings], built.facts)
-        return Update(store.commit(cadence, key, built.tables, manifest), rebuilt=True)
+        stored = store.commit(cadence, key, built.tables, manifest)
+    if listener := _ON_COMMIT.get():
+        listener(stored)
+    return Update(stored, rebuilt=True)
+
+
+@contextmanager
+def on_commit(listener: Callable[[Stored], None]) -> Iterator[None]:
+    """Tell of each partition as soon as it is stored, so that the next can be built while Dagster records this one."""
+    token = _ON_COMMIT.set(listener)
+    try:
+        yield
+    finally:
+        _ON_COMMIT.reset(token)
 
 
 def build_ahead(workspace: Workspace, product: Product, key: str, release: Release, earlier: Stored | None) -> None:

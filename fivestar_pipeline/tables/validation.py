@@ -19,11 +19,13 @@ def pandera_schema(table: Table, present: Collection[str]) -> "pa.DataFrameSchem
     import pandera.polars as pa
 
     def checks(column: Column) -> list[pa.Check]:
-        found = []
-        if column.minimum is not None:
-            found.append(pa.Check.ge(column.minimum, error=f"below {column.minimum:g}"))
-        if column.maximum is not None:
-            found.append(pa.Check.le(column.maximum, error=f"above {column.maximum:g}"))
+        low, high, found = column.minimum, column.maximum, []
+        if low is not None and high is not None:
+            found.append(pa.Check.in_range(low, high, error=f"outside {low:g} to {high:g}"))
+        elif low is not None:
+            found.append(pa.Check.ge(low, error=f"below {low:g}"))
+        elif high is not None:
+            found.append(pa.Check.le(high, error=f"above {high:g}"))
         if column.allowed:
             found.append(pa.Check.isin(column.allowed, error=f"outside {', '.join(column.allowed)}"))
         return found

@@ -70,3 +70,18 @@ def test_a_folder_is_looked_through_once_however_many_months_it_holds(fivestar, 
     monkeypatch.setattr(monthly, "sort_into_months", looks)
     result = fivestar("backfill", "--from", "2026-02", "--to", "2026-03", "--source", tmp_path / "source")
     assert (outcomes(result), looks.call_count) == ({"2026-02": "rated", "2026-03": "rated"}, 1)
+
+
+def test_working_ahead_past_a_bad_month_gives_the_tables_of_single_runs(fivestar, workspace, tmp_path):
+    source, months = tmp_path / "source", ("2026-02", "2026-03", "2026-04")
+    for month in months:
+        write_folder(source / month, with_bad_severity(release(month)) if month == "2026-03" else release(month))
+    arguments = ("backfill", "--from", months[0], "--to", months[-1], "--source", source)
+    assert list(outcomes(fivestar(*arguments)).values()) == ["rated", "failed", "rated"]
+
+    write_folder(source / "2026-03", release("2026-03"))
+    assert list(outcomes(fivestar(*arguments)).values()) == ["unchanged", "rated", "rated"]
+    singly = workspace_at(tmp_path / "singly")
+    for month in months:
+        expected = build_month(singly, source / month)
+        assert workspace.store.require(MONTHLY, month).manifest.tables == expected.manifest.tables

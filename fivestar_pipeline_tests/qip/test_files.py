@@ -110,7 +110,7 @@ def test_a_missing_file_is_named(october, folder, name, words):
     [
         ("nhsn.csv", "Total Number of Occupied Beds", "Beds", 'no column "Total Number of Occupied Beds"'),
         ("nhsn.csv", "Week Ending", "When", 'no column "Week Ending"'),
-        ("nhsn.csv", ",Y,Y,0,0,", ",Y,Y,0,-2,", r'Confirmed COVID-19" below 0 \(first: line \d+, "-2"'),
+        ("nhsn.csv", ",Y,Y,0,0,", ",Y,Y,0,-2,", r'Confirmed COVID-19" outside 0 to 100000 \(first: line \d+, "-2"'),
         ("nhsn.csv", "10/18/2020", "10/17/2020", "2020-10-17, which is not a Sunday"),
         ("covid_confirmed_FICTIONAL.csv", ",9/27/20,", ",total,", "nothing for the week ending 2020-09-27"),
         ("covid_confirmed_FICTIONAL.csv", ",9/30/20,", ",9/31/20,", "a day that does not exist"),
