@@ -2,6 +2,10 @@
 telemetry:
   enabled: false
 
+# The sign-up dialog that would cover the first page.
+nux:
+  enabled: false
+
 storage:
   postgres:
     postgres_url:

@@ -2,6 +2,10 @@
 telemetry:
   enabled: false
 
+# The sign-up dialog that would cover the first page.
+nux:
+  enabled: false
+
 # Steps log through Dagster's event log, so capturing their output would only start two more processes per run.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

@@ -42,7 +42,6 @@ def page():
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1500, "height": 950})
         page.route(lambda url: not url.startswith("http://127.0.0.1"), lambda route: route.abort())
-        page.add_init_script("localStorage.setItem('communityNux', '1')")
         page.set_default_timeout(90_000)
         expect.set_options(timeout=90_000)
         yield page
