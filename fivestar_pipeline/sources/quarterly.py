@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Protocol
 
 from fivestar_pipeline.errors import FivestarError, InputError, StoreError
@@ -98,6 +99,8 @@ class _Sorted:
     """Each with its table and its quarters."""
     faulty: list[tuple[InputError, str | None]] = field(default_factory=list)
     """Each with the quarter in its name."""
+    unused: list[str] = field(default_factory=list)
+    """The files that were named as a source, or are empty, and hold no records."""
 
 
 class Paths:
@@ -109,7 +112,11 @@ class Paths:
     @cached_property
     def _sorted(self) -> _Sorted:
         result = _Sorted()
-        for file in scan(origins(self.paths), RECORD_FILES).found:
+        scanned, named = scan(origins(self.paths), RECORD_FILES), {Path(p).expanduser().absolute() for p in self.paths}
+        for file in scanned.others:
+            if not file.member.head.strip() or (file.origin.path in named and not file.member.steps):
+                result.unused.append(file.member.name)
+        for file in scanned.found:
             try:
                 if file.error or not file.layout:
                     raise file.error or InputError(f"{file.member.name}: it cannot be read.")
@@ -126,7 +133,7 @@ class Paths:
 
     def files(self, quarter: str, tables: Sequence[str]) -> Release:
         chosen = [file for file, name, held in self._sorted.files if name in tables and _covers(name, held, quarter)]
-        unplaced = []
+        unplaced = [f"{name} holds no PBJ or MDS records, and was not used." for name in self._sorted.unused]
         for error, named in self._sorted.faulty:
             # A damaged archive that shows neither its table nor its quarter may be a month's, and stops no quarter.
             if named == quarter and error.table in (*tables, None):

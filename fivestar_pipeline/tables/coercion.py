@@ -39,6 +39,8 @@ class Coercion:
         for column in columns:
             if column.kind is kinds.TEXT:
                 series.append(self._text(column))
+            elif column.kind is kinds.IDENTIFIER:
+                series.append(self._identifiers(column))
             elif column.kind is kinds.CCN:
                 series.append(self._ccns(column))
             elif column.kind.parse:
@@ -50,8 +52,18 @@ class Coercion:
     def _text(self, column: Column) -> pl.Series:
         cells = self.cells[column.name]
         distinct = cells.unique().drop_nulls()
-        plain = distinct.str.normalize("NFC").str.replace_all(r"[\x00-\x20\x7f-\xa0]+", " ").str.strip_chars()
-        return cells if plain.equals(distinct) else cells.replace(distinct, plain).replace("", None)
+        return _respelled(cells, distinct, _plain(distinct))
+
+    def _identifiers(self, column: Column) -> pl.Series:
+        """A person must match across files, though a spreadsheet took the identifier for a number in one of them."""
+        cells = self.cells[column.name]
+        distinct = cells.unique().drop_nulls()
+        plain = _plain(distinct)
+        if len(rounded := distinct.filter(plain.str.contains(r"^\d([.,]\d+)?[Ee]\+\d+$"))):
+            self._fault(column, cells.is_in(rounded.implode()), "that a spreadsheet rounded. Use the original file")
+        is_number = plain.str.contains(r"^(\d+|\d{1,3}([,. ]\d{3})+)([.,]00?)?$")
+        digits = plain.str.replace(r"[.,]00?$", "").str.replace_all(r"\D", "").str.replace(r"^0+(\d)", "$1")
+        return _respelled(cells, distinct, digits.zip_with(is_number, plain))
 
     def _dates(self, columns: list[Column]) -> list[pl.Series]:
         spelled = {column.name: [kinds.tidy(cell) for cell in self._distinct(column.name)] for column in columns}
@@ -136,6 +148,14 @@ class Coercion:
             rows = self.cells.filter(wrong)
             text = f'a "{self.labels[column.name]}" {problem}'
             self.faults.append(Fault(text, rows.height, rows[ROW].head().to_list(), rows[column.name].head().to_list()))
+
+
+def _plain(texts: pl.Series) -> pl.Series:
+    return texts.str.normalize("NFC").str.replace_all(r"[\x00-\x20\x7f-\xa0]+", " ").str.strip_chars()
+
+
+def _respelled(cells: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
+    return cells if new.equals(old) else cells.replace(old, new).replace("", None)
 
 
 def _problem(column: Column, error: Exception) -> str:

@@ -23,7 +23,7 @@ def is_blank(cell: str) -> bool:
 class Kind:
     """`parse` reads one tidied cell that is not blank, and raises ValueError when it cannot.
 
-    Text, numbers, dates and CCNs have none: they are read with the whole file in view.
+    Text, identifiers, numbers, dates and CCNs have none: they are read with the whole file in view.
     """
 
     name: str
@@ -80,6 +80,7 @@ def has_footnote(column: str, codes: tuple[int, ...]) -> pl.Expr:
 
 
 TEXT = Kind("text", pl.String())
+IDENTIFIER = Kind("identifier", pl.String())
 CODE = Kind("code", pl.String(), _code)
 CCN = Kind("CCN", pl.String())
 STATE = Kind("two-letter state", pl.String(), _state)

@@ -9,7 +9,7 @@ import polars as pl
 from fivestar_pipeline.tables import limits
 from fivestar_pipeline.tables.declaration import Column, Table
 from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE
-from fivestar_pipeline.tables.kinds import DATE, INTEGER, NUMBER, TEXT, Kind
+from fivestar_pipeline.tables.kinds import DATE, IDENTIFIER, INTEGER, NUMBER, TEXT, Kind
 from fivestar_pipeline.tables.spellings import parse_date
 
 # The daily file's name for each nursing job, by its PBJ job code.
@@ -92,7 +92,7 @@ EMPLOYEE_FILE = Table(
         HOME,
         _QUARTER,
         _WORK_DATE,
-        Column("employee_id", TEXT, "The employee's number.", ("SYS_EMPLEE_ID",), required=True, nullable=False),
+        Column("employee_id", IDENTIFIER, "The employee's number.", ("SYS_EMPLEE_ID",), required=True, nullable=False),
         Column(
             "job", INTEGER, "The job code.", ("EMPLEE_JOB_CD_ID",), required=True, nullable=False, minimum=1, maximum=99
         ),
@@ -112,7 +112,7 @@ ASSESSMENT_FILE = Table(
         replace(HOME, headers=("A0100B", *HOME.headers)),
         Column(
             "resident_id",
-            TEXT,
+            IDENTIFIER,
             "A pseudonym that is the same on all of a resident's records.",
             ("Resident Internal ID", "RES_INT_ID"),
             required=True,

@@ -181,8 +181,25 @@ def test_turnover_names_a_missing_quarter_and_comes_when_it_does(workspace, tmp_
     ]
 
 
+def test_an_employee_is_the_same_however_a_spreadsheet_spelled_the_number(workspace, tmp_path):
+    source = write_six_quarters(tmp_path / "source", Q)
+    for quarter, spelling in zip(six_quarters(Q), ("{}", "{}.0", "{:,}", "00{}", "{:,}.00", "{}"), strict=True):
+        rows = [[*row[:4], spelling.format(row[4] * 10_000), *row[5:]] for row in employee_rows(quarter, Q)]
+        write_employees(source / f"PBJ_employeedetail_CY{quarter}.csv", rows)
+        build_quarter(workspace, quarter, source)
+    assert turnover_of(workspace) == [(20, 50, 0)]
+
+
+@pytest.mark.parametrize("content", ["", "some,other\ntable,1\n"])
+def test_a_given_file_that_holds_no_records_is_named(workspace, tmp_path, content):
+    (other := tmp_path / "mds.csv").write_text(content)
+    stored = build_quarter(workspace, Q, write_daily(tmp_path / "daily.csv", daily_rows(Q)), other)
+    assert warnings(stored) == "mds.csv holds no PBJ or MDS records, and was not used."
+
+
 @pytest.mark.parametrize(
-    ("position", "cell", "words"), [(7, -8, "below 0"), (3, "20250701", "outside"), (4, 100, "duplicates")]
+    ("position", "cell", "words"),
+    [(7, -8, "below 0"), (3, "20250701", "outside"), (4, 100, "duplicates"), (4, "1.23E+11", "spreadsheet rounded")],
 )
 def test_bad_employee_detail_is_named(workspace, tmp_path, position, cell, words):
     rows = employee_rows(Q, "2026Q2")
