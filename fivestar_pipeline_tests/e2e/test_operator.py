@@ -8,7 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
+import time
 from pathlib import Path
 
 import dagster as dg
@@ -158,18 +158,19 @@ def test_a_stopped_backfill_resumes_and_leaves_no_run_running(site, data_dir, st
     site.publish(release("2026-03"), "2026-03-25")
     command = [*FIVESTAR, "backfill", "--from", "2026-02", "--to", "2026-03", "--data-dir", data_dir]
     environment = {**os.environ, "FIVESTAR_CMS_URL": site.url}
-    in_the_run, stopped = threading.Event(), threading.Event()
-    # The command asks for the listing once itself, and once more inside the step that has the pool.
-    site.fail("archive/aggregate", None, lambda: (in_the_run.set(), stopped.wait(60)))
-    with subprocess.Popen(
-        command, env=environment, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as first:
-        assert in_the_run.wait(300)
+    store, deadline = workspace_at(data_dir).store, time.monotonic() + 300
+    # The run records its release, and then cannot commit while this holds the month's lock.
+    with store.files.lock("monthly-2026-02"):
+        first = subprocess.Popen(
+            command, env=environment, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        )
+        while not store.raw.latest_release(MONTHLY, "2026-02"):
+            assert first.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
         first.send_signal(stop)
         first.wait(120)
-    stopped.set()
     assert first.returncode == (130 if stop == signal.SIGINT else -stop)
-    assert workspace_at(data_dir).store.keys(MONTHLY) == []
+    assert store.keys(MONTHLY) == []
 
     with dg.DagsterInstance.from_config(str(data_dir / "dagster")) as instance:
         instance.event_log_storage.set_concurrency_slots("downloads", 1)
