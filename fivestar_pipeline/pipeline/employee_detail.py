@@ -23,7 +23,7 @@ from fivestar_pipeline.tables.record_files import EMPLOYEE_FILE
 
 ROWS_IN_MEMORY = 3_000_000
 _ROW_GROUP_ROWS = 100_000
-_LAYOUT = 1
+_LAYOUT = 2
 """Raise it when the parsed rows would differ for the same file."""
 _KEY = ("ccn", "employee_id", "date", "job", "pay_type")
 

@@ -1,4 +1,4 @@
-"""Rates one refresh from start to finish. The pipeline, `what-if` and `restate` all come through here."""
+"""Rates one refresh from start to finish. The pipeline, `restate` and `rules estimate` come through here."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fivestar_pipeline.errors import FivestarError, InputError
 from fivestar_pipeline.settings import CMS, PREFIX, SAMPLE, Settings
-from fivestar_pipeline.sources.scan import Found, Origin, Scan, keep, origins, scan
+from fivestar_pipeline.sources.scan import Found, Origin, Scan, keep, named_paths, origins, scan
 from fivestar_pipeline.store.raw import sha256_of
 from fivestar_pipeline.store.records import QIP, Release
 from fivestar_pipeline.store.store import Store
@@ -50,7 +50,7 @@ def fetch_period(settings: Settings, store: Store, period: str) -> Release:
     if not paths and not _url(settings, "nhsn_weekly") and (stored := store.current(QIP, period)):
         return Release(stored.manifest.release.files, ("No source was given, so the stored files were used.",), options)
 
-    named = {Path(path).expanduser().absolute() for path in paths}
+    named = named_paths(paths)
     scanned = scan(origins(paths), QIP_FILES)
     found = _readable(scanned)
     if paths != [SAMPLE]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Protocol
 
 from fivestar_pipeline.errors import FivestarError, InputError, StoreError
@@ -11,7 +10,7 @@ from fivestar_pipeline.periods import add_quarters
 from fivestar_pipeline.scoring.turnover import Window
 from fivestar_pipeline.settings import CMS, PREFIX, Settings
 from fivestar_pipeline.sources.quarter_files import quarter_in_name, quarters_in
-from fivestar_pipeline.sources.scan import Found, keep, origins, scan
+from fivestar_pipeline.sources.scan import Found, keep, named_paths, origins, scan
 from fivestar_pipeline.store.records import QUARTERLY, Release, SourceFile
 from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables.record_files import ASSESSMENT_FILE, EMPLOYEE_FILE, RECORD_FILES
@@ -112,7 +111,7 @@ class Paths:
     @cached_property
     def _sorted(self) -> _Sorted:
         result = _Sorted()
-        scanned, named = scan(origins(self.paths), RECORD_FILES), {Path(p).expanduser().absolute() for p in self.paths}
+        scanned, named = scan(origins(self.paths), RECORD_FILES), named_paths(self.paths)
         for file in scanned.others:
             if not file.member.head.strip() or (file.origin.path in named and not file.member.steps):
                 result.unused.append(file.member.name)

@@ -70,6 +70,11 @@ def origins(sources: Sequence[str]) -> list[Origin]:
     return [Origin(path, path.name, str(path)) for path in dict.fromkeys(paths)]
 
 
+def named_paths(sources: Sequence[str]) -> set[Path]:
+    """As `origins` spells a file that is itself a source, and not merely in a folder."""
+    return {Path(source).expanduser().absolute() for source in sources}
+
+
 def _files_under(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$", "__MACOSX")):
