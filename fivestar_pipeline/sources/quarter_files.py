@@ -17,6 +17,8 @@ from fivestar_pipeline.tables.record_files import ASSESSMENT_FILE, AUDIT_FILE, o
 # A file this large is taken at its name's word, as reading a folder of them to make sure would take minutes.
 TRUST_NAME_FROM_BYTES = 64 * limits.MB
 _MDS_DATES = ("entry_date", "discharge_date", "reference_date")
+# With the home, or a row that lacks its quarter would pass for a blank line.
+_AUDIT_COLUMNS = ("ccn", "failed_audit_quarter")
 
 
 def quarter_in_name(name: str) -> str | None:
@@ -39,12 +41,12 @@ def quarters_in(file: Found) -> frozenset[str]:
 @cache
 def _survey(member: Member, table: Table, size_bytes: int, modified_ns: int) -> frozenset[str]:
     """The size and the time are arguments so that a changed file is read again."""
-    names = {ASSESSMENT_FILE: _MDS_DATES, AUDIT_FILE: ("failed_audit_quarter",)}.get(table, ("date", "quarter"))
+    names = {ASSESSMENT_FILE: _MDS_DATES, AUDIT_FILE: _AUDIT_COLUMNS}.get(table, ("date", "quarter"))
     found: set[str] = set()
     for reading in read_batches(member, only(table, *names)):
         rows = reading.rows
         if table is AUDIT_FILE:
-            found.update(rows.to_series())
+            found.update(rows["failed_audit_quarter"])
             continue
         if table is ASSESSMENT_FILE:
             days = rows.select(pl.max_horizontal(names)).to_series()

@@ -190,6 +190,12 @@ def test_an_employee_is_the_same_however_a_spreadsheet_spelled_the_number(worksp
     assert turnover_of(workspace) == [(20, 50, 0)]
 
 
+def test_failed_audits_without_their_quarters_are_refused(workspace, tmp_path):
+    audits = write_rows(tmp_path / "audits.csv", ["ccn", "failed_audit_quarter"], [[HOME, ""]])
+    with pytest.raises(InputError, match=r'audits.csv: 1 row has no "failed_audit_quarter" .first: line 2'):
+        build_quarter(workspace, Q, write_daily(tmp_path / "daily.csv", daily_rows(Q)), audits)
+
+
 @pytest.mark.parametrize("content", ["", "some,other\ntable,1\n"])
 def test_a_given_file_that_holds_no_records_is_named(workspace, tmp_path, content):
     (other := tmp_path / "mds.csv").write_text(content)
