@@ -56,8 +56,9 @@ bench: install
 
 dictionary: install
 	$(BIN)/python -m fivestar_pipeline_tests.data_dictionary
+	$(BIN)/python -m fivestar_pipeline_tests.lineage_picture
 
-# Needs the real data: see docs/agreement.md.
+# Needs the real data: see docs/method/agreement.md.
 agreement: install
 	$(BIN)/python -m fivestar_pipeline_tests.real.agreement_page
 

@@ -1,12 +1,14 @@
 """Months ("2026-10") and quarters ("2026Q2") as text, which sorts in time order."""
 
 import re
-from datetime import date, timedelta
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
 
 from fivestar_pipeline.errors import FivestarError
 
 FIRST_MONTH = "2008-12"
 FIRST_QUARTER = "2017Q1"
+_KEYS_LISTED = 12
 MONTH_PATTERN = r"^\d{4}-(0[1-9]|1[0-2])$"
 
 
@@ -57,3 +59,18 @@ def quarter_days(quarter: str) -> tuple[date, date]:
 
 def add_quarters(quarter: str, count: int) -> str:
     return quarter_of(first_day(add_months(month_of(quarter_days(quarter)[0]), 3 * count)))
+
+
+def in_short(keys: Sequence[str]) -> str:
+    """A few months or quarters by name, and more by their number and ends."""
+    return ", ".join(keys) if len(keys) <= _KEYS_LISTED else f"{len(keys):,}, from {keys[0]} to {keys[-1]}"
+
+
+def span(keys: Sequence[str]) -> str:
+    return keys[0] if len(keys) == 1 else f"{keys[0]} to {keys[-1]}"
+
+
+def check_has_begun(key: str) -> None:
+    """Dagster has no partition for a month that is yet to come."""
+    if re.match(MONTH_PATTERN, key) and key > (now := month_of(datetime.now(UTC))):
+        raise FivestarError(f"{key} is outside {FIRST_MONTH} to {now}, which can be run today.")

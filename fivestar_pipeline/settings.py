@@ -1,4 +1,4 @@
-"""What an operator sets, from the environment. docs/commands.md leads to each variable."""
+"""What an operator sets, from the environment. docs/reference/commands.md leads to each variable."""
 
 import os
 from collections.abc import Mapping
@@ -34,6 +34,11 @@ class Settings:
 
     def flag(self, name: str) -> bool:
         return self.text(name).lower() in ("1", "true", "yes", "on")
+
+    @property
+    def auto_fit(self) -> bool:
+        """Whether a run adopts a proved fit of a rule that is only assumed, estimated or unknown."""
+        return self.text("AUTO_FIT").lower() not in ("0", "false", "no", "off")
 
     def number(self, name: str, default: float) -> float:
         try:

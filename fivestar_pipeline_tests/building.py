@@ -1,10 +1,34 @@
 """Builds months without Dagster, for the tests that are not about it."""
 
-from fivestar_pipeline.orchestration.assets.monthly import MONTH
-from fivestar_pipeline.pipeline.publishing import settle, update
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest.mock import patch
+
+from fivestar_pipeline.engine.draft import Draft
+from fivestar_pipeline.engine.publish import settle, update
+from fivestar_pipeline.graphs.monthly import MONTH
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.sources.monthly import PathSource
 from fivestar_pipeline.workspace import Workspace
+
+_MADE = {}
+
+
+@contextmanager
+def sharing_tables():
+    """Takes a table that another test has made from the same inputs, rules and code. Even a small month costs a second.
+
+    Not for a test that patches how a table is made, or that compares two ways of making it from the same files.
+    """
+    make = Draft._make
+
+    def once(draft, node, version):
+        if draft.afresh or version not in _MADE:
+            _MADE[version] = make(draft, node, version)
+        return replace(_MADE[version])
+
+    with patch.object(Draft, "_make", once):
+        yield
 
 
 def workspace_at(folder, **settings):

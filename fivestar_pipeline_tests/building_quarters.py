@@ -1,7 +1,7 @@
 """Builds quarters without Dagster, for the tests that are not about it."""
 
-from fivestar_pipeline.orchestration.assets.quarterly import QUARTER
-from fivestar_pipeline.pipeline.publishing import settle, update
+from fivestar_pipeline.engine.publish import settle, update
+from fivestar_pipeline.graphs.quarterly import QUARTER
 from fivestar_pipeline.sources.quarterly import quarterly_source
 
 

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from fivestar_pipeline.cli import main
 from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.workspace import Workspace
+from fivestar_pipeline_tests.building import sharing_tables
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis_settings.load_profile("seeded")
@@ -45,6 +47,13 @@ def data_dir(tmp_path):
 @pytest.fixture
 def workspace(data_dir):
     return Workspace(Settings({"DATA_DIR": str(data_dir)}))
+
+
+@pytest.fixture
+def shared_tables(request):
+    """The long tests have the time to make every table."""
+    with nullcontext() if request.node.get_closest_marker("long") else sharing_tables():
+        yield
 
 
 @dataclass

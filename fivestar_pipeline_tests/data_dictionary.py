@@ -1,12 +1,12 @@
-"""Writes docs/data-dictionary.md from the table declarations: `make dictionary`."""
+"""Writes docs/reference/data-dictionary.md from the table declarations: `make dictionary`."""
 
 from pathlib import Path
 
-from fivestar_pipeline.orchestration.assets.graphs import FORECAST, MONTH, QIP_PERIOD, QUARTER
+from fivestar_pipeline.graphs import FORECAST, MONTH, QIP_PERIOD, QUARTER
 from fivestar_pipeline.qip.input_tables import QIP_FILES
 from fivestar_pipeline.tables.record_files import RECORD_FILES
 
-PATH = Path(__file__).parents[1] / "docs" / "data-dictionary.md"
+PATH = Path(__file__).parents[1] / "docs/reference/data-dictionary.md"
 OPENING = """# Data dictionary
 
 Generated from the table declarations by `make dictionary`. Each stored table is a Dagster asset of the same name,

@@ -71,6 +71,7 @@ def contents(path):
         return {name: archive.read(name) for name in archive.namelist()}
 
 
+@pytest.mark.long
 def test_the_bundled_sample_is_a_fresh_generation(fresh):
     names = sorted(path.name for path in fresh[1].iterdir())
     assert len(names) == 9

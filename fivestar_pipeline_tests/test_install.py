@@ -79,7 +79,7 @@ def test_the_commands_work_once_installed(origin, wheel, repository, tmp_path, m
         assert ui.locations() == {LOCATION: "RepositoryLocation"}
         assets = {node["assetKey"]["path"][-1] for node in ui.ask("{ assetNodes { assetKey { path } } }")}
         assert {"release", "rating_snapshot", "report"} <= assets
-        assert ("2026-04", "SUCCESS") in ui.runs()
+        assert ui.statuses("rating_snapshot", ["2026-04"]) == {"2026-04": "FRESH"}
         assert "<html" in requests.get(ui.url, timeout=60).text
         ui.process.send_signal(signal.SIGINT)
         assert ui.process.wait(120) == 0

@@ -5,6 +5,7 @@ import shutil
 import sys
 import zipfile
 
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -45,6 +46,8 @@ def test_the_sample_is_rated_paid_reported_and_exported(oldest, tmp_path):
     assert "FICTIONAL" in (tmp_path / "oldest/sample/reports/2026-04.html").read_text()
     oldest("export", "rating_snapshot", "--output", "stars.xlsx")
     assert pl.read_excel(tmp_path / "stars.xlsx")["overall_stars"].max() == 5
+    oldest("export", "panel", "--from", "2026-04", "--output", "panel.dta")
+    assert pd.read_stata(tmp_path / "panel.dta")["cms_overall_stars"].max() == 5
 
 
 def test_pandera_names_a_fault(oldest, tmp_path):

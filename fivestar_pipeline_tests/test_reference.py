@@ -36,7 +36,7 @@ def test_new_jersey_october_2026(real_data):
     assert agreement(homes, results, "inspection_stars") == (11, 11)
     assert agreement(homes, results, "staffing_stars") == (10, 10)
     assert agreement(homes, results, "short_stay_stars") == (10, 10)
-    assert agreement(homes, results, "overall_stars") == (9, 11)
+    assert agreement(homes, results, "overall_stars") == (10, 11)
     assert [ccn for ccn, result in results.items() if result["abuse_icon"]] == ["315001"]
 
 

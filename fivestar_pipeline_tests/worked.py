@@ -8,10 +8,10 @@ from pathlib import Path
 
 import polars as pl
 
-from fivestar_pipeline.analysis.what_if.scenarios import Scenario, what_if
-from fivestar_pipeline.orchestration.assets.monthly import rate, stored_ratings, stored_refresh
+from fivestar_pipeline.graphs.monthly import rate, stored_ratings, stored_refresh
+from fivestar_pipeline.scenarios.what_if import Scenario, what_if
 
-from .building import build_month, workspace_at
+from .building import build_month, sharing_tables, workspace_at
 from .generator import generate
 
 # One month of each shape of the method: state tables, the freeze, three cycles with a matrix, and today's.
@@ -73,6 +73,7 @@ def edition(month):
 
 
 @cache
+@sharing_tables()
 def real(folder, month=None):
     workspace = workspace_at(tempfile.mkdtemp(dir=_FOLDER.name))
     return opened(workspace, build_month(workspace, folder, month))

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from fivestar_pipeline.analysis.agreement.differences import differences
-from fivestar_pipeline.analysis.agreement.floors import agreement_verdict, rules_in_question
-from fivestar_pipeline.analysis.agreement.reconciliation import comparisons, reconciliation
-from fivestar_pipeline.orchestration.assets.monthly import rate
+from fivestar_pipeline.agreement.differences import differences
+from fivestar_pipeline.agreement.floors import agreement_verdict, rules_in_question
+from fivestar_pipeline.agreement.reconciliation import comparisons, reconciliation
+from fivestar_pipeline.graphs.monthly import rate
 
 
 @dataclass

@@ -11,7 +11,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 def process() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    code = main()
+    code = main(owns_process=True)
     gc.freeze()
     sys.exit(code)
 

@@ -12,6 +12,7 @@ from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.sources.monthly import MonthlySource
 from fivestar_pipeline.sources.needs import Need, bytes_text
 from fivestar_pipeline.sources.quarterly import quarterly_source
+from fivestar_pipeline.words import counted
 from fivestar_pipeline.workspace import Workspace
 
 _NAMES_LISTED = 3
@@ -102,4 +103,4 @@ def _size(needs: Sequence[Need]) -> int:
 
 
 def _amount(needs: Sequence[Need]) -> str:
-    return f"{bytes_text(_size(needs))} in {len(needs):,} file{'s' * (len(needs) > 1)}" if needs else "nothing"
+    return f"{bytes_text(_size(needs))} in {counted(len(needs), 'file')}" if needs else "nothing"

@@ -12,7 +12,7 @@ from fivestar_pipeline.settings import CMS
 def register(commands: Commands) -> None:
     parser = command(commands, "doctor", "Check the installation, the store, the rules, the disk and the daemon.", _run)
     parser.add_argument(
-        "--source", action="append", metavar="SOURCE", help="cms: also ask each of CMS's endpoints once; or a path"
+        "--source", action="append", metavar="SOURCE", help="cms: also try each of CMS's addresses once; or a path"
     )
 
 

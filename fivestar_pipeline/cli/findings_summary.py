@@ -13,8 +13,13 @@ from fivestar_pipeline.tables.submission_files import (
     SUBMISSION_FILE,
     SUBMISSION_FINDINGS,
 )
+from fivestar_pipeline.words import counted
 
 _EXAMPLES = 2
+
+
+def _title(check: str) -> str:
+    return " ".join(word.upper() if word in ("rn", "ccn") else word for word in check.split("_"))
 
 
 def findings_in_brief(stored: Stored) -> str | None:
@@ -36,15 +41,22 @@ def findings_in_brief(stored: Stored) -> str | None:
 def print_findings(stored: Stored) -> None:
     rows = stored.read(SUBMISSION_FINDINGS).drop("employee_id")
     files = len(stored.manifest.release.files_of(SUBMISSION_FILE.name))
-    print(f"\nSubmissions checked: {files:,}. Findings: {rows.height:,}.")
+    print(f"\nChecked {counted(files, 'submission')}: {counted(rows.height, 'finding')}.")
     if rows.is_empty():
-        print("That is no promise of acceptance: only some of CMS's edits are known, and at second hand.")
+        print("That is no promise of acceptance: some of CMS's checks need its own records, such as your facility id.")
         return
-    kinds = rows.sort(pl.col("severity").cast(pl.Enum(SEVERITIES)), "check", maintain_order=True).partition_by("check")
+    rows = rows.sort(pl.col("severity").cast(pl.Enum(SEVERITIES)), "check", maintain_order=True)
+    kinds = rows.partition_by("severity", "check", "edit", "second_hand")
     print_table(
-        ["finding", "effect", "count", "homes"],
+        ["finding", "CMS's edit", "effect", "count", "homes"],
         [
-            (each["check"][0], each["severity"][0].replace("_", " "), each.height, each["ccn"].n_unique())
+            (
+                _title(each["check"][0]),
+                str(each["edit"][0] or ""),
+                each["severity"][0].replace("_", " "),
+                each.height,
+                each["ccn"].n_unique(),
+            )
             for each in kinds
         ],
     )
@@ -53,7 +65,7 @@ def print_findings(stored: Stored) -> None:
         source = ", ".join(
             filter(None, [first["edit"] and f"edit {first['edit']}", "second-hand" * first["second_hand"]])
         )
-        print(f"\n{first['check']}{f' ({source})' if source else ''}: {first['correction']}")
+        print(f"\n{_title(first['check'])}{f' ({source})' if source else ''}: {first['correction']}")
         for row in each.head(_EXAMPLES).rows(named=True):
             place = row["file"] and f"{row['file']}, line {row['line']}"
             print(plain(f"  {', '.join(filter(None, [row['ccn'], str(row['date']), place]))}: {row['cause']}"))

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fivestar_pipeline.analysis.forecast.scores import tally
-from fivestar_pipeline.analysis.titles import RATINGS
 from fivestar_pipeline.cli.findings_summary import findings_in_brief
 from fivestar_pipeline.cli.home_text import Row, say
 from fivestar_pipeline.cli.output import print_table, warn
+from fivestar_pipeline.forecast.scores import tally
 from fivestar_pipeline.sample import FICTIONAL
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import QUARTERLY
 from fivestar_pipeline.tables.forecasts import FORECAST, FORECAST_RATINGS, FORECAST_SCORES, HELD, UNDER_WAY
 from fivestar_pipeline.tables.quarter_results import IS_OWN
+from fivestar_pipeline.tables.titles import RATINGS
+from fivestar_pipeline.words import counted
 from fivestar_pipeline.workspace import Workspace
 
 _LISTED_HOMES = 25
@@ -25,28 +26,27 @@ _PARTS = {
     "qm": "quality",
 }
 _WORDS = {
-    "held": "held still",
+    "held": "left as it is",
     "under_way": "under way",
     "state_median": "the state's median",
-    "aged": "complaints aged",
+    "aged": "older complaints count for less",
 }
 
 
 def print_forecast(workspace: Workspace, stored: Stored) -> None:
     facts, homes, store = stored.manifest.facts, stored.read(FORECAST), workspace.store
-    for warning in stored.manifest.warnings:
-        warn(warning)
+    warn(*stored.manifest.warnings)
     print(
         f"FORECAST for {facts['for_month']}, from {facts['from_month']} and the records of {stored.key}: "
-        f"{homes.height:,} home{'s' * (homes.height != 1)}.{f' {FICTIONAL}' if store.fictional else ''}"
+        f"{counted(homes.height, 'home')}.{f' {FICTIONAL}' if store.fictional else ''}"
     )
-    print("These are not CMS's ratings. Each reads: the star now > the forecast (its range).\n")
+    print('These are not CMS\'s ratings. "3 > 4 (3-5)" is 3 stars now and a forecast of 4, which could be 3 to 5.\n')
     # Of many homes, those with days to come and then those that move are the ones to show.
     moves = pl.any_horizontal(pl.col(f"{n}_stars").ne_missing(pl.col(f"{n}_stars_before")) for n in FORECAST_RATINGS)
     first = homes.sort(pl.col("hours_part") != UNDER_WAY, ~moves, "ccn").head(_LISTED_HOMES)
     listed = first.sort("ccn").rows(named=True)
     print_table(
-        ["ccn", "home", *FORECAST_RATINGS],
+        ["ccn", "home", *(_PARTS.get(name, name) for name in FORECAST_RATINGS)],
         ([home["ccn"], home["provider_name"], *(_star(home, name) for name in FORECAST_RATINGS)] for home in listed),
     )
     if homes.height > len(listed):
@@ -54,7 +54,7 @@ def print_forecast(workspace: Workspace, stored: Stored) -> None:
             f"And {homes.height - len(listed):,} more. In all, {homes.filter(moves).height:,} have a star that moves."
         )
     print()
-    print_table(["part", "is", "homes", "note"], _parts(homes))
+    print_table(["what it rests on", "which is", "homes", "note"], _parts(homes))
     for home in listed:
         if lines := list(_about(home)):
             print()
@@ -67,7 +67,7 @@ def print_forecast(workspace: Workspace, stored: Stored) -> None:
         when = "before" if facts["in_advance"] else "after"
         print(f"\nAgainst CMS's stars of {facts['scored_month']}. The forecast was made {when} that month was stored.")
         rows = ((RATINGS[name], *figures) for name, *figures in tally(scores).rows())
-        print_table(["rating", "homes", "exact", "in range", "unchanged", "mean width"], rows)
+        print_table(["rating", "homes", "exact", "in range", "unchanged", "average range"], rows)
     print(f"\nEvery home and column: `fivestar export forecast --quarter {stored.key}`.")
 
 
@@ -91,8 +91,8 @@ def _about(home: Row) -> Iterator[str]:
         yield f"Staffing: {home['staffing_note']}."
     if home["hours_part"] != UNDER_WAY or not home["staffing_stars"]:
         return
-    days = home["days_remaining"]
-    yield f"{days} day{' remains' if days == 1 else 's remain'}, taken to be like the {home['days_reported']} so far."
+    days = counted(home["days_remaining"], "day")
+    yield f"The quarter has {days} to come. We assume the same staffing as in the {home['days_reported']} so far."
     if home["next_staffing_stars"]:
         weekend = home["needed_weekend_total_hprd"]
         yield (

@@ -1,10 +1,14 @@
 """How a home, its stars and its figures read in the terminal."""
 
+import argparse
+import re
 import shutil
 import textwrap
+from datetime import date
 from typing import Any
 
 from fivestar_pipeline.cli.output import plain
+from fivestar_pipeline.periods import first_day
 from fivestar_pipeline.sample import FICTIONAL
 
 Row = dict[str, Any]
@@ -28,6 +32,28 @@ def rounded(value: float | None) -> float | None:
     if value is None:
         return None
     return int(value) if value == int(value) else round(value, 3)
+
+
+def amount(count: float | None, thing: str) -> str:
+    """Of a figure that may be a fraction, or missing."""
+    return f"no {thing}" if count is None else f"{rounded(count):,} {thing}{'s' * (count != 1)}"
+
+
+def month_name(month: str) -> str:
+    return f"{first_day(month):%B %Y}"
+
+
+def day_name(text: str) -> str:
+    day = date.fromisoformat(text)
+    return f"{day:%B} {day.day}, {day.year}"
+
+
+def dollars_type(text: str) -> float:
+    try:
+        # Only a comma before thousands is dropped, so that 45,50 is not read as 4550.
+        return float(re.sub(r",(?=\d{3})", "", text.strip().removeprefix("$")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of dollars, such as 45 or 2000000") from None
 
 
 def say(text: str) -> None:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from fivestar_pipeline.cli.arguments import Commands, command, month_type, settings_of
 from fivestar_pipeline.cli.output import MAIN_RATINGS, plain, print_table
 from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.periods import in_short
+from fivestar_pipeline.words import counted
 
 if TYPE_CHECKING:
     from fivestar_pipeline.sources.files.description import Description
@@ -54,24 +56,26 @@ def _inspect(args: argparse.Namespace) -> None:
 
 def _month(workspace: "Workspace", months: "Months", month: str) -> dict[str, Any]:
     """It is rated in memory, so the answer is the run's own."""
-    from fivestar_pipeline.orchestration.assets.monthly import MONTH
+    from fivestar_pipeline.engine.build import Build
+    from fivestar_pipeline.graphs.monthly import MONTH
     from fivestar_pipeline.scoring.refresh import ASSUMED, CARRIED, NOT_RATED, PUBLISHED, RECORDS
     from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
 
-    known: dict[str, Any] = {"workspace": workspace, "month": month, **dict.fromkeys(_FROM_THE_STORE)}
     try:
         chosen = months.chosen(month)
-        for table in REFRESH_FILES:
-            known[f"{table.name}_files"] = [file.rows for file in chosen if file.layout and file.layout.table is table]
-            MONTH.evaluate(table.name, known)
-        homes = MONTH.evaluate("rating_snapshot", known | known["facts"])
+        files = {
+            table.name: [file.rows for file in chosen if file.layout and file.layout.table is table]
+            for table in REFRESH_FILES
+        }
+        given = {"workspace": workspace, **{f"{name}_files": its for name, its in files.items()}}
+        homes = Build(MONTH, month, given | dict.fromkeys(_FROM_THE_STORE))["rating_snapshot"]
     except FivestarError as error:
         return {"month": month, "error": str(error), "tables": [], "homes": None, "ratings": {}, "notes": []}
     bases = (RECORDS, PUBLISHED, ASSUMED, CARRIED, NOT_RATED)
     return {
         "month": month,
         "error": None,
-        "tables": [table.name for table in REFRESH_FILES if known[f"{table.name}_files"]],
+        "tables": [name for name in files if files[name]],
         "homes": homes.height,
         "ratings": {
             name: {basis: int((homes[f"{name}_basis"] == basis).sum()) for basis in bases} for name in MAIN_RATINGS
@@ -108,13 +112,11 @@ def _qip(files: Sequence["Description"]) -> dict[str, list[str]] | None:
 
 
 def _print(found: dict[str, Any]) -> None:
+    from fivestar_pipeline.tables.titles import RATINGS
+
     for file in found["files"]:
         print(plain(f"{file['name']}: {file['table'] or ('refused' if file['error'] else 'not used')}"))
-        counts = [
-            f"{file[name]:,} {name if file[name] != 1 else name[:-1]}"
-            for name in ("rows", "homes")
-            if file[name] is not None
-        ]
+        counts = [counted(file[f"{name}s"], name) for name in ("row", "home") if file[f"{name}s"] is not None]
         _print_lines(
             {
                 "in": [file["path"]],
@@ -122,22 +124,24 @@ def _print(found: dict[str, Any]) -> None:
                 "refused": [file["error"]],
                 "read as": [", ".join(file["read_as"])],
                 "holds": [", ".join(counts)],
-                **{name: [_in_short(file[name])] for name in ("months", "quarters", "states")},
+                **{name: [in_short(file[name])] for name in ("months", "quarters", "states")},
                 "repaired": file["repairs"],
-                "set aside": file["rows_set_aside"][:_LISTED],
+                "left out": file["rows_set_aside"][:_LISTED],
                 "missing": file["consequences"],
             }
         )
     if found["months"]:
         print()
-        print_table(["month", "homes", *MAIN_RATINGS], map(_month_row, found["months"]))
+        print_table(
+            ["month", "homes", *(RATINGS[name].lower() for name in MAIN_RATINGS)], map(_month_row, found["months"])
+        )
     for month in found["months"]:
         _print_lines({month["month"]: [month["error"], *month["notes"]]})
     quarters: dict[str, list[str]] = {}
     for quarter in found["quarters"]:
         quarters.setdefault(", ".join(quarter["computable"]) or "no measure", []).append(quarter["quarter"])
     for measures, its in quarters.items():
-        print(f"\nThese files alone give {measures} for: {_in_short(its)}")
+        print(f"\nThese files alone give {measures} for: {in_short(its)}")
     if qip := found["qip"]:
         print("\nThe incentive program")
         _print_lines({"given": [", ".join(qip["given"])], "not given": [", ".join(qip["not_given"])]})
@@ -149,7 +153,11 @@ def _print(found: dict[str, Any]) -> None:
 
 def _month_row(month: dict[str, Any]) -> list[object]:
     """Each rating's homes, by their basis."""
-    cells = [", ".join(f"{n:,} {basis}" for basis, n in homes.items() if n) for homes in month["ratings"].values()]
+    from fivestar_pipeline.tables.titles import BASES
+
+    cells = [
+        ", ".join(f"{n:,} {BASES[basis]}" for basis, n in homes.items() if n) for homes in month["ratings"].values()
+    ]
     return [month["month"], month["homes"], *(cells or ["refused"] * len(MAIN_RATINGS))]
 
 
@@ -157,7 +165,3 @@ def _print_lines(lines: dict[str, list[str]]) -> None:
     for label, texts in lines.items():
         for text in filter(None, texts):
             print(f"  {label:<10} {plain(text)}")
-
-
-def _in_short(items: list[str]) -> str:
-    return ", ".join(items) if len(items) <= _LISTED else f"{len(items):,}, from {items[0]} to {items[-1]}"

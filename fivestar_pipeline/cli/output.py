@@ -19,8 +19,9 @@ def plain(value: object) -> str:
     return "".join(character if character.isprintable() else " " for character in str(value))
 
 
-def warn(message: str) -> None:
-    print(f"warning: {plain(message)}", file=sys.stderr)
+def warn(*messages: str) -> None:
+    for message in messages:
+        print(f"warning: {plain(message)}", file=sys.stderr)
 
 
 def note_if_fictional(fictional: bool) -> None:

@@ -8,38 +8,39 @@ from typing import TYPE_CHECKING
 from fivestar_pipeline.cli.output import warn
 from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.periods import FIRST_QUARTER, first_day, months_between, quarter_of
-from fivestar_pipeline.sample import SAMPLE_QUARTER
-from fivestar_pipeline.settings import SAMPLE, Settings
+from fivestar_pipeline.words import counted
 
 if TYPE_CHECKING:
-    from fivestar_pipeline.pipeline.publishing import Update
+    from fivestar_pipeline.cli.running import Runner
     from fivestar_pipeline.sources.quarterly import QuarterlySource
     from fivestar_pipeline.workspace import Workspace
 
-FAILED = "failed"
+FAILED, NO_RELEASE = "failed", "no release"
 _WORTH_TELLING_SECONDS = 30
 
 Row = tuple[str, str, str]
 """A month or a quarter, what happened to it, and the detail."""
 
 
-def run_quarter(settings: Settings, quarter: str) -> None:
+def run_quarter(runner: "Runner", quarter: str, details: bool) -> None:
     """Build one quarter and print its summary. The five before it are built first, if turnover can use them."""
     from fivestar_pipeline.cli.quarter_summary import print_quarter
+    from fivestar_pipeline.graphs import QUARTER
+    from fivestar_pipeline.sources.quarterly import quarterly_source
 
     if quarter < FIRST_QUARTER:
         raise FivestarError(f"{quarter} is before the first Payroll-Based Journal data, of {FIRST_QUARTER}.")
-    workspace, source = _opened(settings.with_values(ASKED_QUARTER=quarter))
+    source = quarterly_source(runner.workspace.settings, runner.workspace.store)
     failures = []
     for earlier in source.for_turnover(quarter) if quarter in source.quarters() else ():
-        _, outcome, detail = _row(workspace, source, earlier)
+        _, outcome, detail = _row(runner, source, earlier)
         print(f"{earlier}, for turnover: {outcome}", file=sys.stderr)
         failures += [detail] * (outcome == FAILED)
-    if (done := build_quarter(workspace, source, quarter)) is None:
+    if (done := runner.run(QUARTER, quarter, source.fetch)) is None:
         raise FivestarError(source.why_not(quarter))
-    print_quarter(workspace, done)
+    print_quarter(runner.workspace, done, details)
     if failures:
-        raise FivestarError(f"{quarter} is stored, but an earlier quarter of its six is not. {failures[0]}")
+        raise FivestarError(f"{quarter} is stored, but not an earlier one that its turnover needs. {failures[0]}")
 
 
 def quarters_of(workspace: "Workspace", source: "QuarterlySource", months: list[str]) -> list[str]:
@@ -55,13 +56,13 @@ def quarters_of(workspace: "Workspace", source: "QuarterlySource", months: list[
     return sorted(held | {earlier for quarter in held for earlier in source.for_turnover(quarter)})
 
 
-def backfill_quarters(settings: Settings, first_month: str, last_month: str) -> Iterator[Row]:
+def backfill_quarters(runner: "Runner", first_month: str, last_month: str) -> Iterator[Row]:
     """Each quarter's run ends by rating again the stored months that use it."""
-    from fivestar_pipeline.sources.quarterly import records_choice
+    from fivestar_pipeline.sources.quarterly import quarterly_source, records_choice
 
-    if records_choice(settings) == "none":
+    if records_choice((workspace := runner.workspace).settings) == "none":
         return
-    workspace, source = _opened(settings)
+    source = quarterly_source(workspace.settings, workspace.store)
     try:
         quarters = quarters_of(workspace, source, months_between(first_month, last_month))
     except FivestarError as error:
@@ -70,7 +71,7 @@ def backfill_quarters(settings: Settings, first_month: str, last_month: str) -> 
         return
     if quarter_of(first_day(last_month)) >= FIRST_QUARTER:
         yield from [("quarters", FAILED, str(fault)) for fault in source.holdings.unplaced()[:1]]
-    yield from with_progress((_row(workspace, source, quarter) for quarter in quarters), len(quarters))
+    yield from with_progress((_row(runner, source, quarter) for quarter in quarters), len(quarters))
 
 
 def with_progress(rows: Iterable[Row], count: int) -> Iterator[Row]:
@@ -85,38 +86,17 @@ def with_progress(rows: Iterable[Row], count: int) -> Iterator[Row]:
         yield row
 
 
-def _opened(settings: Settings) -> tuple["Workspace", "QuarterlySource"]:
-    from fivestar_pipeline.sources.quarterly import quarterly_source
-    from fivestar_pipeline.workspace import Workspace
+def _row(runner: "Runner", source: "QuarterlySource", quarter: str) -> Row:
+    from fivestar_pipeline.graphs import QUARTER
 
-    workspace = Workspace(settings)
-    return workspace, quarterly_source(settings, workspace.store)
-
-
-def _row(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> Row:
     try:
-        if (done := build_quarter(workspace, source, quarter)) is None:
-            return quarter, "no release", source.why_not(quarter)
+        if (done := runner.run(QUARTER, quarter, source.fetch)) is None:
+            return quarter, NO_RELEASE, source.why_not(quarter)
     except (FivestarError, OSError) as error:
         return quarter, FAILED, str(error)
     manifest = done.stored.manifest
     # A quarter that is run for a later one is expected to lack its own six.
-    for warning in manifest.warnings if done.rebuilt and not workspace.settings.text("ASKED_QUARTER") else ():
+    for warning in manifest.warnings if done.rebuilt and not runner.workspace.settings.text("ASKED_QUARTER") else ():
         warn(f"{quarter}: {warning}")
     homes = max(manifest.tables[name]["rows"] for name in ("staffing_levels", "pbj_employees", "case_mix"))
-    return quarter, "built" if done.rebuilt else "unchanged", f"{homes:,} homes"
-
-
-def build_quarter(workspace: "Workspace", source: "QuarterlySource", quarter: str) -> "Update | None":
-    from fivestar_pipeline.cli.running import run_partition
-    from fivestar_pipeline.orchestration.assets.quarterly import QUARTER
-    from fivestar_pipeline.pipeline.publishing import settle, update
-
-    # These hold only a little employee detail, and a run of Dagster for each would double the sample's time.
-    if workspace.settings.sources == [SAMPLE] and quarter < SAMPLE_QUARTER and (release := source.fetch(quarter)):
-        with workspace.store.writing():
-            workspace.store.raw.record_release(QUARTER.cadence, quarter, release)
-        done = update(workspace, QUARTER, quarter, release)
-        list(settle(workspace, QUARTER))
-        return done
-    return run_partition(workspace, QUARTER, quarter, source.fetch)
+    return quarter, "built" if done.rebuilt else "unchanged", counted(homes, "home")

@@ -3,16 +3,14 @@
 import argparse
 from pathlib import Path
 
-from fivestar_pipeline.cli.arguments import Commands, command, month_type, reading_workspace
+from fivestar_pipeline.cli.arguments import Commands, add_homes, command, homes_of, month_type, reading_workspace
 from fivestar_pipeline.cli.output import plain, warn
 
 
 def register(commands: Commands) -> None:
     parser = command(commands, "report", "Write the HTML report of a month, or of your own homes.", _report)
     parser.add_argument("--month", type=month_type, metavar="YYYY-MM", help="the latest by default")
-    parser.add_argument(
-        "--homes", type=Path, metavar="FILE", help="only these: CCNs, one to a line, or a table with ccn and group"
-    )
+    add_homes(parser)
     parser.add_argument(
         "--output", type=Path, metavar="FILE", help="by default reports/MONTH.html, or MONTH-LIST.html, in the store"
     )
@@ -22,14 +20,12 @@ def register(commands: Commands) -> None:
 def _report(args: argparse.Namespace) -> None:
     import webbrowser
 
-    from fivestar_pipeline.reading.home_list import read_home_list
     from fivestar_pipeline.report.writing import write_list_report, write_report
 
     workspace, output = reading_workspace(args), args.output and args.output.expanduser()
-    if args.homes:
-        path, warnings = write_list_report(workspace, read_home_list(args.homes), args.month, output)
-        for warning in warnings:
-            warn(warning)
+    if homes := homes_of(args):
+        path, warnings = write_list_report(workspace, homes, args.month, output)
+        warn(*warnings, *filter(None, [homes.how_to_group]))
     else:
         path = write_report(workspace, args.month, output)
     print(plain(path), flush=True)

@@ -10,7 +10,7 @@ from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.periods import first_day, month_of, quarter_days, quarter_of
 
 if TYPE_CHECKING:
-    from fivestar_pipeline.analysis.estimation.proposal import Proposal
+    from fivestar_pipeline.fitting.proposal import Proposal
     from fivestar_pipeline.store.partition import Stored
     from fivestar_pipeline.workspace import Workspace
 
@@ -20,7 +20,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--month", type=month_type, metavar="YYYY-MM", help="this month by default")
     actions = parser.add_subparsers(title="actions", metavar="[ACTION]")
     estimate = command(
-        actions, "estimate", "Derive tables and thresholds from a stored month, as a rule file.", _estimate
+        actions, "estimate", "Work out tables and thresholds from a stored month, as a rule file.", _estimate
     )
     estimate.add_argument(
         "--month", type=month_type, metavar="YYYY-MM", default=argparse.SUPPRESS, help="the latest by default"
@@ -42,10 +42,11 @@ def register(commands: Commands) -> None:
 
 
 def _list(args: argparse.Namespace) -> None:
+    from fivestar_pipeline.rules.topic import KINDS
     from fivestar_pipeline.scoring.snapshot import DOMAINS
     from fivestar_pipeline.workspace import Workspace
 
-    rules = Workspace.for_reading(settings_of(args)).book.in_force(args.month or month_of(date.today()))
+    rules = Workspace.for_reading(settings_of(args)).rules_now(args.month or month_of(date.today()))
     listing = rules.listing().rows(named=True)
     print(f"Rules in force in {rules.month}\n")
     print_table(
@@ -67,10 +68,11 @@ def _list(args: argparse.Namespace) -> None:
         if rule.dating.note:
             print(plain(f"{name}: {rule.dating.note}"))
     if any(rule.dating.status != rule.dating.status_in(rules.month) for rule in rules.by_name.values()):
-        print("A rule is assumed in the months after the last one in which it was confirmed.")
+        print("A rule is `assumed` when we take it to go on after the last month in which it was confirmed.")
     for domain in (*DOMAINS, "overall"):
         if not rules.knows(domain):
-            print(f"Some {domain} rules are unknown, so CMS's {domain} star is copied and never counts as agreement.")
+            kind = KINDS[domain]
+            print(f"Some {kind} rules are unknown, so CMS's {kind} star is copied and never counts as a match.")
 
 
 def _estimate(args: argparse.Namespace) -> None:
@@ -86,11 +88,11 @@ def _estimate(args: argparse.Namespace) -> None:
 
 
 def _from_stars(args: argparse.Namespace, workspace: "Workspace", stored: "Stored", last_month: str) -> None:
-    from fivestar_pipeline.analysis.estimation.fitted_file import fitted_file
-    from fivestar_pipeline.analysis.estimation.fitting import fit_rules
-    from fivestar_pipeline.analysis.estimation.operator_folder import add_rule_file
-    from fivestar_pipeline.analysis.estimation.stand_ins import shapes
-    from fivestar_pipeline.orchestration.assets.monthly import stored_refresh
+    from fivestar_pipeline.fitting.fitted_file import fitted_file
+    from fivestar_pipeline.fitting.fitting import fit_rules
+    from fivestar_pipeline.fitting.operator_folder import add_rule_file
+    from fivestar_pipeline.fitting.stand_ins import shapes
+    from fivestar_pipeline.graphs.monthly import stored_refresh
     from fivestar_pipeline.tables.provider_file import PUBLISHED_RATINGS
 
     month, book = stored.key, workspace.book
@@ -110,10 +112,11 @@ def _from_stars(args: argparse.Namespace, workspace: "Workspace", stored: "Store
 
 
 def _print_proposal(proposal: "Proposal") -> None:
-    from fivestar_pipeline.analysis.estimation.proposal import number, unsettled
+    from fivestar_pipeline.fitting.proposal import number, stars_of, unsettled
+    from fivestar_pipeline.rules.topic import KINDS
 
     if proposal.bodies:
-        print(f"The smallest change to the {proposal.domain} rules that gives CMS's stars:\n")
+        print(f"The smallest change to the {KINDS[proposal.domain]} rules that gives CMS's stars:\n")
         print_table(
             ["rule", "limit for", "in force", "fitted", "interval", ""],
             (
@@ -129,9 +132,9 @@ def _print_proposal(proposal: "Proposal") -> None:
         print(f"{proposal}\n")
     if proposal.effects:
         print_table(
-            ["stars", "homes fitted on", "held back: agree before", "after", "stars moved in all"],
+            ["stars", "homes fitted on", "other homes: match before", "after", "stars moved in all"],
             (
-                [e.stage, e.fitted_on, e.share(e.agreeing_before), e.share(e.agreeing_after), e.stars_moved]
+                [stars_of(e.stage), e.fitted_on, e.share(e.agreeing_before), e.share(e.agreeing_after), e.stars_moved]
                 for e in proposal.effects
             ),
         )
@@ -141,20 +144,23 @@ def _print_proposal(proposal: "Proposal") -> None:
 def _from_values(args: argparse.Namespace, workspace: "Workspace", stored: "Stored", last_month: str) -> None:
     import polars as pl
 
-    from fivestar_pipeline.analysis.estimation.rule_file import estimate_rules
-    from fivestar_pipeline.orchestration.assets.monthly import rate, stored_refresh
+    from fivestar_pipeline.fitting.rule_file import estimate_rules
+    from fivestar_pipeline.graphs.monthly import rate, stored_refresh
+    from fivestar_pipeline.tables.titles import STAGES
 
     refresh = stored_refresh(workspace, stored)
     result = estimate_rules(workspace, stored, refresh, rate, args.measure, last_month, args.dry_run)
     print(f"{'Would write' if args.dry_run else 'Wrote'} {result.path}:\n\n{result.text}")
-    agreement = pl.format("{}/{}", "agreeing", "compared")
+    agreement = pl.format("{} of {}", "agreeing", "compared")
     stages = result.before.select("stage", "domain", before=agreement).with_columns(
         result.after.select(after=agreement)
     )
     stars = stages.filter(pl.col("stage").str.ends_with("_stars"), pl.col("domain") != "inspection").drop("domain")
     print_table(
-        ["stars that agree", "before", "after"],
-        stars.filter(pl.any_horizontal(pl.col("before", "after") != "0/0")).rows(),
+        ["stars that match", "before", "after"],
+        stars.filter(pl.any_horizontal(pl.col("before", "after") != "0 of 0"))
+        .with_columns(pl.col("stage").replace(STAGES))
+        .rows(),
     )
     if not args.dry_run:
         print(f"\nIt applies from the next run of {stored.key}. Remove it if agreement fell, or once CMS's is known.")

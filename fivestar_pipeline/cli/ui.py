@@ -3,10 +3,12 @@
 import argparse
 import os
 import sys
+from pathlib import Path
 
 from fivestar_pipeline.cli.arguments import Commands, add_records, add_source, command, settings_of
 from fivestar_pipeline.cli.output import note_if_fictional, warn
 from fivestar_pipeline.report import address
+from fivestar_pipeline.settings import CMS, SAMPLE
 
 
 def register(commands: Commands) -> None:
@@ -27,7 +29,7 @@ def register(commands: Commands) -> None:
 
 
 def _ui(args: argparse.Namespace) -> None:
-    from fivestar_pipeline.orchestration.instance import bound_ticks, instance_home
+    from fivestar_pipeline.orchestration.instance import instance_home
     from fivestar_pipeline.orchestration.services import QUIET, dagster_services
     from fivestar_pipeline.orchestration.supervisor import supervise
     from fivestar_pipeline.report.server import report_server
@@ -39,8 +41,9 @@ def _ui(args: argparse.Namespace) -> None:
     settings = workspace.settings.with_values(DATA_DIR=str(settings.data_dir.absolute()))
     home = instance_home(settings)
     environment = {**QUIET, **os.environ, **settings.environment(), "DAGSTER_HOME": str(home)}
-    if warning := bound_ticks(home):
-        warn(warning)
+    for path in (Path(each) for each in settings.sources if each not in (CMS, SAMPLE)):
+        if not path.expanduser().exists():
+            warn(f"{path} does not exist. Nothing is rated from it until it does; check --source.")
     server, moved = report_server(settings, args.reports_host or args.host, args.reports_port, args.port)
     with server.serving(), dagster_services(environment, args.host, args.port) as services:
         if moved:

@@ -12,6 +12,7 @@ from fivestar_pipeline.settings import Settings
 def examination(settings: Settings, asks_cms: bool) -> Iterator[Finding]:
     yield from guarded("installation", installation(settings))
     yield from guarded("store", holdings.store(settings))
+    yield from guarded("dagster", holdings.dagster_databases(settings))
     yield from guarded("rules", holdings.rules(settings))
     yield from guarded("disk", holdings.disk(settings))
     yield from guarded("daemon", daemon(settings))

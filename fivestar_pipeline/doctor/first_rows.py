@@ -26,6 +26,7 @@ from fivestar_pipeline.sources.files.scan import Origin, scan
 from fivestar_pipeline.tables.declaration import Table
 from fivestar_pipeline.tables.kinds import FOOTNOTE
 from fivestar_pipeline.tables.refresh_files import CLAIMS_MEASURES, MDS_MEASURES, QRP_MEASURES
+from fivestar_pipeline.words import counted
 
 MEASURE_TABLES = (MDS_MEASURES, CLAIMS_MEASURES, QRP_MEASURES)
 
@@ -62,12 +63,14 @@ def examine(subject: str, name: str, head: bytes, tables: Sequence[Table]) -> Ex
                 reading = read()
             except InputError as odd:
                 reading = read(strict=False)
-                seen.findings.append(Finding("warning", subject, f"A run would set rows aside: {odd}"))
+                seen.findings.append(Finding("warning", subject, f"A run would leave out bad rows: {odd}"))
         except InputError as error:
             seen.findings.insert(0, Finding("fault", subject, str(error)))
             return seen
     rows, dated = reading.rows, f", of {seen.month}" if seen.month else ""
-    text = f"{name}{dated}: {len(file.layout.headers)} columns, and its first {rows.height:,} rows read."
+    text = (
+        f"{name}{dated}: {len(file.layout.headers)} columns, and its first {counted(rows.height, 'row')} can be read."
+    )
     seen.codes = set(rows["code"].drop_nulls()) if seen.table in MEASURE_TABLES else set()
     seen.findings.insert(0, Finding("ok" if rows.height else "warning", subject, text))
     seen.findings += [Finding("warning", subject, repair) for repair in reading.repairs]
@@ -82,6 +85,7 @@ def begins(head: bytes) -> str:
 def _columns(subject: str, layout: Layout) -> Iterator[Finding]:
     table, read = layout.table, set(layout.positions.values())
     known = set(map(header_key, _expected()["unread"].get(table.name, ())))
+    known |= {header_key(each) for each in layout.headers if each.startswith("Footnote -- ")}
     if new := [each for at, each in enumerate(layout.headers) if at not in read and header_key(each) not in known]:
         yield Finding("warning", subject, f"New columns, which are not read: {some(map(repr, new))}.")
     accounted = {*layout.positions, *_expected()["absent"].get(table.name, ())}

@@ -8,11 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from fivestar_pipeline.doctor.findings import Finding, some
-from fivestar_pipeline.errors import StoreError
-from fivestar_pipeline.orchestration.assets.graphs import GRAPHS
+from fivestar_pipeline.engine.staleness import stale_partitions
+from fivestar_pipeline.engine.verify import examine, gone
+from fivestar_pipeline.graphs import GRAPHS
+from fivestar_pipeline.orchestration.instance import damage_in, home_of
 from fivestar_pipeline.periods import month_of
-from fivestar_pipeline.pipeline.staleness import stale_partitions
 from fivestar_pipeline.settings import CMS, SAMPLE, Settings
+from fivestar_pipeline.words import counted
 from fivestar_pipeline.workspace import Workspace
 
 _GB = 10**9
@@ -23,37 +25,40 @@ _ROOMY_GB = 10
 
 def store(settings: Settings) -> Iterator[Finding]:
     """Raw files are looked for and not hashed, which may take an hour and is what `verify` is for."""
-    held = Workspace.for_reading(settings).store
+    held = (workspace := Workspace.for_reading(settings)).store
     raw, counts, damaged, unsourced = set(held.raw.hashes()), [], [], []
-    for cadence in (graph.cadence for graph in GRAPHS):
-        if keys := held.keys_ever_built(cadence):
-            counts.append(f"{len(keys):,} {cadence.name}{'s' * (len(keys) > 1)}, to {keys[-1]}")
+    for graph in GRAPHS:
+        if keys := held.keys_ever_built(cadence := graph.cadence):
+            counts.append(f"{counted(len(keys), cadence.name)}, to {keys[-1]}")
+        damaged += [f"{key} (all of it)" for key in gone(workspace, graph)]
         for key in keys:
-            try:
-                stored = held.require(cadence, key)
-            except StoreError:
-                damaged.append(f"{key} (its manifest)")
-                continue
-            damaged += [f"{key} ({name})" for name in stored.damaged_tables()]
-            unsourced += [key] * any(file.sha256 not in raw for file in stored.manifest.release.files)
+            if problem := examine(workspace, graph, key)[0]:
+                damaged.append(f"{key} ({problem.removeprefix('damaged or missing: ')})")
+            if stored := held.readable(cadence, key):
+                unsourced += [key] * any(file.sha256 not in raw for file in stored.manifest.release.files)
     place = f"{held.files.location}{' (fictional data)' if held.fictional else ''}"
-    yield Finding("ok", "store", f"{place} holds {'; '.join(counts) or 'nothing yet'}.")
+    yield Finding("ok", "store", f"{place} holds {'; '.join(counts) or 'nothing yet'}.{held.elsewhere()}")
     if damaged:
         yield Finding("fault", "store", f"Damaged or missing: {some(damaged)}. Run `fivestar verify`.")
     if unsourced:
         yield Finding("fault", "store", f"Raw files of {some(unsourced)} are missing. Run `fivestar verify`.")
 
 
+def dagster_databases(settings: Settings) -> Iterator[Finding]:
+    if damage := damage_in(home_of(Workspace.for_reading(settings).settings)):
+        yield Finding("fault", "dagster", damage)
+
+
 def rules(settings: Settings) -> Iterator[Finding]:
     workspace, month = Workspace.for_reading(settings), month_of(date.today())
     (book := workspace.book).check()
     own = sum(map(len, book.operator.values()))
-    yield Finding("ok", "rules", f"They load and leave no gap. {own:,} of them are yours.")
+    yield Finding("ok", "rules", f"They load and leave no gap. {counted(own, 'of them is', 'of them are')} yours.")
     statuses = {name: rule.dating.status_in(month) for name, rule in book.in_force(month).by_name.items()}
     unsure = {name.partition(".")[0] for name, status in statuses.items() if status in ("assumed", "unknown")}
     if unsure:
         yield Finding("warning", "rules", f"Assumed or unknown for {month}: {some(sorted(unsure))}.")
-    if stale := [stored.key for _, stored, _ in stale_partitions(workspace, GRAPHS)]:
+    if stale := [each.stored.key for each in stale_partitions(workspace, GRAPHS)]:
         yield Finding("warning", "rules", f"Stale: {some(stale)}. `fivestar status` says why.")
 
 

@@ -24,6 +24,7 @@ from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables.declaration import Table
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
+from fivestar_pipeline.words import counted
 
 _TABLES = {table.name: table for table in REFRESH_FILES if table.name in catalog.DATASET_TABLES.values()}
 
@@ -34,11 +35,21 @@ def site(settings: Settings) -> Iterator[Finding]:
         probe, url = Probe(settings, Store(LocalFiles(Path(folder)), Path(folder))), site_url(settings)
         seen: list[Examined] = []
         for dataset, name in catalog.DATASET_TABLES.items():
-            yield from guarded(name, _dataset(probe, url, dataset, _TABLES[name], seen))
+            for finding in guarded(name, _dataset(probe, url, dataset, _TABLES[name], seen)):
+                yield _no_fault(finding, _TABLES[name])
         yield from guarded("release", _release(settings, seen))
         yield from guarded("current zip", _current_zip(probe, url), "warning")
         yield from guarded("archive", _archive(probe, url))
         yield from guarded("payroll", _payroll(probe, settings), "warning")
+
+
+def _no_fault(finding: Finding, table: Table | None) -> Finding:
+    """Where a month can do without the table."""
+    return (
+        Finding("warning", finding.subject, finding.text)
+        if table and table.optional and finding.level == "fault"
+        else finding
+    )
 
 
 def _dataset(probe: Probe, url: str, dataset: str, table: Table, seen: list[Examined]) -> Iterator[Finding]:
@@ -92,10 +103,10 @@ def _archive(probe: Probe, url: str) -> Iterator[Finding]:
     pages = list(probe.answers.values())[asked_before:]
     days = [listed.released for listed in archive.zips if listed.released]
     total = (pages[0].get("meta") or {}).get("total_items")
-    entries = f"{sum(len(page['data']) for page in pages):,} entries on {len(pages)} page{'s' * (len(pages) > 1)}"
-    counted = "with no total_items to check them by" if total is None else f"where total_items is {total}"
-    zips = f"{len(archive.zips):,} monthly zips" + (f", {days[0]} to {days[-1]}" if days else "")
-    yield Finding("ok" if days and total is not None else "warning", "archive", f"{entries}, {counted}: {zips}.")
+    entries = f"{sum(len(page['data']) for page in pages):,} entries on {counted(len(pages), 'page')}"
+    checked = "with no total_items to check them by" if total is None else f"where total_items is {total}"
+    zips = counted(len(archive.zips), "monthly zip") + (f", {days[0]} to {days[-1]}" if days else "")
+    yield Finding("ok" if days and total is not None else "warning", "archive", f"{entries}, {checked}: {zips}.")
     if archive.shortfall:
         yield Finding("fault", "archive", archive.shortfall)
     if archive.passed_over:
@@ -122,12 +133,15 @@ def _zip(probe: Probe, subject: str, url: str) -> Iterator[Finding]:
         raise FivestarError(f"{name} is damaged: {error}.") from error
     tables = {each.table.name: each.month for each in found if each.table}
     month = tables.get(PROVIDER_FILE.name) or "no month that its providers show"
-    yield Finding("ok", subject, f"{name}, {start.total_bytes / 1e6:,.1f} MB, of {month}: {len(tables)} tables.")
+    yield Finding(
+        "ok", subject, f"{name}, {start.total_bytes / 1e6:,.1f} MB, of {month}: {counted(len(tables), 'table')}."
+    )
     if lacking := _TABLES.keys() - tables.keys():
         yield Finding("warning", subject, f"It lacks {some(sorted(lacking))}.")
     for each in found:
         about = f"{each.table.name}: " if each.table else ""
-        yield from (Finding(one.level, subject, about + one.text) for one in each.findings if one.level != "ok")
+        findings = (_no_fault(one, each.table) for one in each.findings if one.level != "ok")
+        yield from (Finding(one.level, subject, about + one.text) for one in findings)
 
 
 def _members(subject: str, archive: zipfile.ZipFile) -> Iterator[Examined]:
@@ -144,7 +158,7 @@ def _payroll(probe: Probe, settings: Settings) -> Iterator[Finding]:
         if not (listed := [file for file in payroll.listed if file.table is table]):
             yield Finding("warning", table.name, "The catalog lists no file of it.")
             continue
-        quarters = f"{len(listed)} quarters, {listed[0].quarter} to {listed[-1].quarter}"
+        quarters = f"{counted(len(listed), 'quarter')}, {listed[0].quarter} to {listed[-1].quarter}"
         yield Finding("ok", table.name, f"The catalog lists {quarters}.")
         try:
             yield from _file(probe, listed[-1].url, table).findings

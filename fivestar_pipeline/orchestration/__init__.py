@@ -1,1 +1,1 @@
-"""The assets as plain functions, and the Dagster steps, jobs and automation that run them."""
+"""The only code that uses Dagster: the graphs as assets, their jobs, `sync` and the automation."""

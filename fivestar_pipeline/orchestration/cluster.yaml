@@ -24,6 +24,10 @@ compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 
+# A run's page has every event whatever this says. It keeps the DEBUG lines off the console.
+python_logs:
+  python_log_level: INFO
+
 concurrency:
   runs:
     max_concurrent_runs: 8

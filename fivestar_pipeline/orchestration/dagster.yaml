@@ -11,13 +11,17 @@ compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 
+# A run's page has every event whatever this says. It keeps the DEBUG lines off the console.
+python_logs:
+  python_log_level: INFO
+
 concurrency:
   runs:
     max_concurrent_runs: 4
   pools:
-    # How many runs may download at once.
+    # How many runs may fetch at once. A run keeps its place to its end, so this many months are rated at once.
     default_limit: 2
-    # Runs wait in the queue, not steps for a slot: a killed step would keep its slot, and stall the command line.
+    # Runs wait in the queue, not steps for a slot: a killed step would keep its slot.
     granularity: run
 
 # For the dead runs that the `run_watch` sensor cannot see, such as one killed as it started.

@@ -37,7 +37,7 @@ def fail_dead_runs(instance: dg.DagsterInstance) -> list[str]:
                 continue
             run = instance.get_run_by_id(sign.name.partition(".")[0])
             if run and not run.is_finished:
-                instance.report_run_failed(run, "Its process was killed. What was stored is whole; run it again.")
+                instance.report_run_failed(run, "Its process was killed. What was stored is intact; run it again.")
                 failed.append(run.run_id)
             sign.unlink()
     return failed

@@ -15,7 +15,8 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
-from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.errors import FivestarError, way_out
+from fivestar_pipeline.orchestration.instance import damage_in
 from fivestar_pipeline.orchestration.supervisor import Service
 from fivestar_pipeline.store.files import LocalFiles
 
@@ -60,11 +61,14 @@ def ui_state(home: Path, starting_seconds: float) -> Literal["stopped", "startin
 
 def _create_databases(home: Path, environment: Mapping[str, str]) -> None:
     """The web server and the daemon would both try to. In a process of its own, Dagster does not stay in this one."""
+    if damage := damage_in(home, with_each_run=False):
+        raise FivestarError(damage)
     with LocalFiles(home).lock("instance"):
         command = [script("dagster"), "instance", "info"]
         done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
-        raise FivestarError(f"Dagster cannot open its instance in {home}: {done.stderr.strip()[-600:]}")
+        cause = done.stderr.strip()[-600:]
+        raise FivestarError(f"Dagster cannot open its instance in {home}: {cause}{way_out(cause)}")
 
 
 @contextmanager

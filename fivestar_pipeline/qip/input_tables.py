@@ -33,7 +33,7 @@ def _mds_code(cell: str) -> int | None:
 
 _PERIOD = Column(
     "period",
-    Kind("programme period", pl.String(), _period),
+    Kind("program period", pl.String(), _period),
     "2020-09 to 2020-12, or `aggregate`. Blank for every period.",
     ("Performance Month", "Performance Period"),
     allowed=_PERIODS,

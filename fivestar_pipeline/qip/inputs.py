@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import TypeVar
 
@@ -21,6 +21,7 @@ from fivestar_pipeline.reading.recognition import Layout, recognise
 from fivestar_pipeline.reading.spellings import day_comes_first, parse_date
 from fivestar_pipeline.reading.unknowns import certain_warnings, column_warnings
 from fivestar_pipeline.tables.declaration import Table
+from fivestar_pipeline.tables.record_files import only
 
 _DAY_HEADER = re.compile(r"_?(\d{1,4})[/._-](\d{1,2})[/._-](\d{1,4})( 00:00:00)?")
 _ROUNDING_PCT = 2
@@ -35,13 +36,13 @@ class PeriodReader:
     """By input."""
     programme: Programme
     period: str
-    notes: list[str]
+    notes: list[str] = field(default_factory=list)
     """What was mended or found wanting in the files."""
 
     def nhsn_weekly(self) -> pl.DataFrame:
         """The weeks of the exposure window."""
         window = self.programme.window(self.period)
-        parts = self._each("nhsn_weekly", lambda member, layout: self._in_weeks(self._part(member, layout), window))
+        parts = self._of_weeks("nhsn_weekly", window)
         rows = self._joined("nhsn_weekly", parts, files.NHSN_WEEKLY, ("ccn", "week_ending"))
         self._require_weeks("nhsn_weekly", window, set(rows["week_ending"].unique()))
         self._require_weeks("nhsn_weekly", window, set(rows["week_ending"].filter(rows["submitted"]).unique()))
@@ -52,10 +53,9 @@ class PeriodReader:
         if self._form("county_cases") is files.COUNTY_CUMULATIVE:
             weekly = self._weekly_from_cumulative(weeks)
         else:
-            parts = self._each(
-                "county_cases",
-                lambda file, its: _once_each(self._in_weeks(self._part(file, its), weeks), "week_ending"),
-            )
+            parts = [
+                _once_each(part, "week_ending", name="county_cases") for part in self._of_weeks("county_cases", weeks)
+            ]
             weekly = self._joined("county_cases", parts, files.COUNTY_WEEKLY, ("county_fips", "week_ending"))
             self._require_weeks("county_cases", weeks, set(weekly["week_ending"].unique()))
         parts = self._each("county_population", lambda file, its: _once_each(self._part(file, its)))
@@ -98,6 +98,17 @@ class PeriodReader:
             except InputError as error:
                 raise InputError(str(error), name) from error
         return results
+
+    def _of_weeks(self, name: str, weeks: list[date]) -> list[Part]:
+        """Later years' files have other columns, so one that has none of the weeks is not held to ours."""
+
+        def read(member: Member, layout: Layout) -> Part | None:
+            if len(self.files[name]) > 1 and not _has_any(member, layout.table, weeks):
+                self.notes.append(f"{member.name} has none of the weeks of {self.period}, and was not used.")
+                return None
+            return self._in_weeks(self._part(member, layout), weeks)
+
+        return [part for part in self._each(name, read) if part]
 
     def _form(self, name: str) -> Table | None:
         """The parts of an input are all of one form."""
@@ -184,7 +195,7 @@ class PeriodReader:
         if strays := set(rows["week_ending"].unique()) - set(weeks):
             raise InputError(
                 f"{part.name}: it has a week ending {min(strays)}, which is not a Sunday. "
-                "The programme's weeks run from Monday to Sunday: give each by its last day."
+                "The program's weeks run from Monday to Sunday: give each by its last day."
             )
         return replace(part, rows=rows)
 
@@ -198,6 +209,11 @@ class PeriodReader:
             )
 
 
+def _has_any(member: Member, table: Table, weeks: list[date]) -> bool:
+    days = (batch.rows["week_ending"] for batch in read_batches(member, only(table, "week_ending")))
+    return any(each.is_between(weeks[0] - WEEK, weeks[-1], closed="right").any() for each in days)
+
+
 def _day_columns(member: Member, layout: Layout) -> dict[date, str]:
     """Each header that is a day, such as 1/22/20, or R's X1.22.20 and SAS's _1_22_20."""
     matches = {header.strip(): _DAY_HEADER.fullmatch(without_additions(header)) for header in layout.headers}
@@ -209,13 +225,13 @@ def _day_columns(member: Member, layout: Layout) -> dict[date, str]:
         raise InputError(f"{member.name}: a column is headed by a day that does not exist. Correct it.") from None
 
 
-def _once_each(part: Part, *also_by: str) -> Part:
+def _once_each(part: Part, *also_by: str, name: str | None = None) -> Part:
     """A county's row may be repeated, but not contradicted."""
     distinct = part.rows.filter(counties.IS_COUNTY).unique()
     twice = distinct.filter(distinct.select("county_fips", *also_by).is_duplicated())["county_fips"].unique().sort()
     if len(twice):
         codes = ", ".join(f"{code:05d}" for code in twice.head(3))
-        raise InputError(f"{part.name}: two rows of one county differ (first: FIPS {codes}). Keep one of each.")
+        raise InputError(f"{part.name}: two rows of one county differ (first: FIPS {codes}). Keep one of each.", name)
     return replace(part, rows=distinct)
 
 

@@ -1,4 +1,4 @@
-"""The programme's figures and periods, strictly loaded from data/programme.toml."""
+"""The program's figures and periods, strictly loaded from data/programme.toml."""
 
 import hashlib
 import tomllib
@@ -77,7 +77,7 @@ class Programme(Strict):
 
     def period(self, key: str) -> Period:
         if key not in self.periods:
-            raise FivestarError(f"{key!r} is not a period of the programme. Choose {', '.join(self.periods)}.")
+            raise FivestarError(f"{key!r} is not a period of the program. Choose {', '.join(self.periods)}.")
         return self.periods[key]
 
     def window(self, key: str) -> list[date]:

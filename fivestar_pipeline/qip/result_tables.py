@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from fivestar_pipeline.qip.input_tables import COUNTY_FIPS, HHS_PAYMENTS, NHSN_WEEKLY
 from fivestar_pipeline.tables.declaration import Column, Table
-from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE
+from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE, count
 from fivestar_pipeline.tables.kinds import CODE, FLAG, INTEGER, NUMBER, TEXT
 
-_FIPS = replace(COUNTY_FIPS, kind=CODE, description="The county's FIPS code: 5 characters of text.")
+_FIPS = replace(
+    COUNTY_FIPS, kind=CODE, minimum=None, maximum=None, description="The county's FIPS code: 5 characters of text."
+)
 _RATE = Column("county_rate", NUMBER, "The county's cases per resident and week; null when it is not known.")
 _IDENTITY = (HOME, HOME_NAME, HOME_STATE)
 _VERDICT = (
@@ -25,7 +27,7 @@ COUNTY_RATES = Table(
     (
         _FIPS,
         Column("county", TEXT, "The county's name."),
-        HOME_STATE,
+        replace(HOME_STATE, nullable=True),
         Column("population", INTEGER, "Its residents."),
         Column("cases", NUMBER, "Its new cases in the period; null when only rates were given."),
         _RATE,
@@ -36,7 +38,7 @@ COUNTY_RATES = Table(
 
 QIP_SCORES = Table(
     "qip_scores",
-    "Each home's eligibility and its two scores, with the working.",
+    "Each home's eligibility and its two scores, with the steps to them.",
     (
         *_IDENTITY,
         *_VERDICT,
@@ -63,9 +65,9 @@ QIP_EXCLUSIONS = Table(
         Column("step", INTEGER, "Its place in the order."),
         Column("reason", CODE, "Its name in `qip_payments`."),
         Column("meaning", TEXT, "What the homes did."),
-        Column("failing", INTEGER, "Homes that fail it. A gateway judges only the homes that reach it."),
-        Column("removed", INTEGER, "Homes for which it is the first rule failed."),
-        Column("remaining", INTEGER, "Homes left after it."),
+        count("failing", "Homes that fail it. A gateway judges only the homes that reach it."),
+        count("removed", "Homes for which it is the first rule failed."),
+        count("remaining", "Homes left after it."),
     ),
     key=("step",),
 )
@@ -98,7 +100,7 @@ QIP_PAYMENTS = Table(
         *_VERDICT,
         Column("infection_payment", NUMBER, "The benchmark rate times the infection score, in dollars."),
         Column("mortality_payment", NUMBER, "The mortality adjustment within its bounds, in dollars."),
-        Column("payment", NUMBER, "Dollars and cents after budget neutrality; 0 when it is not eligible."),
+        Column("payment", NUMBER, "Dollars and cents after budget neutrality; 0 when it is not eligible.", minimum=0),
     ),
     key=("ccn",),
 )

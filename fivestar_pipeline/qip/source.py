@@ -7,13 +7,16 @@ from pathlib import Path
 from fivestar_pipeline.errors import FivestarError, InputError
 from fivestar_pipeline.qip.input_tables import COUNTY_CUMULATIVE, HOME_STATUS, QIP_FILES, QIP_INPUTS
 from fivestar_pipeline.reading.headers import locate
+from fivestar_pipeline.reading.pages import shortfalls
 from fivestar_pipeline.reading.recognition import UNKNOWN_HEADER, Layout
 from fivestar_pipeline.settings import CMS, PREFIX, SAMPLE, Settings
-from fivestar_pipeline.sources.files.scan import Found, Origin, Scan, hash_of, keep, named_paths, origins, scan
+from fivestar_pipeline.sources.files.scan import Found, Origin, Scan, keep, named_paths, origins, scan
 from fivestar_pipeline.sources.files.unused import listed, names_by_reason
+from fivestar_pipeline.store.raw import hash_of
 from fivestar_pipeline.store.records import QIP, Release
 from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables.record_files import DAILY_FILE
+from fivestar_pipeline.workspace import Workspace
 
 BUDGET, BENCHMARK_RATE = "budget_dollars", "benchmark_rate_dollars"
 _FUNDING_SETTINGS = {BUDGET: "QIP_BUDGET", BENCHMARK_RATE: "QIP_BENCHMARK_RATE"}
@@ -50,11 +53,13 @@ def fetch_period(settings: Settings, store: Store, period: str) -> Release:
     notes: list[str] = []
     paths = [] if settings.sources == [CMS] else settings.sources
     if not paths and not _url(settings, "nhsn_weekly") and (stored := store.current(QIP, period)):
-        return Release(stored.manifest.release.files, ("No source was given, so the stored files were used.",), options)
+        funding = Release((), ("No source was given, so the stored files were used.",), options)
+        return replace(funding, files=stored.manifest.release.files, brought=funding)
 
     named = named_paths(paths)
     scanned = _scan(origins(paths))
-    found = _readable(scanned)
+    # A file that cannot be read might have excluded a home, so it stops the run.
+    found = scanned.all_readable()
     if paths != [SAMPLE]:
         found += _downloaded(settings, store, [name for name in QIP_INPUTS if not _of(found, name)])
     chosen = [file for name in QIP_INPUTS for file in _choose(_of(found, name), name, named)]
@@ -71,8 +76,16 @@ def fetch_period(settings: Settings, store: Store, period: str) -> Release:
                 f"Not used, as copies, or as another file was named for the same input: {_names(passed_over)}."
             )
     chosen += _county_files_beside(chosen, notes)
+    notes += [short.warning for name in QIP_INPUTS for short in shortfalls(file.member for file in _of(chosen, name))]
     files = tuple(replace(file, table=_INPUT_OF[file.table], released=None) for file in keep(store, chosen))
-    return Release(files, tuple(notes), options)
+    return Release(files, tuple(notes), options, brought=Release(files, tuple(notes), options))
+
+
+def join_period(workspace: Workspace, period: str, release: Release) -> Release:
+    """Funding that was given alone is for the files that are stored now."""
+    if release.brought and not release.brought.files:
+        return replace(release, files=workspace.store.require(QIP, period).manifest.release.files)
+    return release
 
 
 def _scan(files: Sequence[Origin]) -> Scan:
@@ -87,17 +100,9 @@ def _is_payroll(layout: Layout) -> bool:
     return layout.table is HOME_STATUS and {"date", "residents"} <= locate(DAILY_FILE, layout.headers).keys()
 
 
-def _readable(scanned: Scan) -> list[Found]:
-    """A file that cannot be read might have excluded a home, so it stops the run."""
-    for file in scanned.found:
-        if file.error:
-            raise file.error
-    return scanned.found
-
-
 def _unused(scanned: Scan) -> list[str]:
     return [
-        f"Not used, as no input of the programme has such a header: {listed(names)}."
+        f"Not used, as no input of the program has such a header: {listed(names)}."
         if why == UNKNOWN_HEADER
         else f"Not used, as {'it' if len(names) == 1 else 'each'} {why}: {listed(names)}."
         for why, names in names_by_reason(scanned, scanned.others).items()
@@ -117,7 +122,7 @@ def _downloaded(settings: Settings, store: Store, names: Sequence[str]) -> list[
             setting = f"{PREFIX}{name.upper()}_URL"
             if not url.lower().startswith(("http://", "https://")):
                 raise FivestarError(f"{setting} must be a web address. Give a file with --source PATH.")
-            if not (files := _readable(scan([Downloader(settings, store).file(url)], QIP_INPUTS[name]))):
+            if not (files := scan([Downloader(settings, store).file(url)], QIP_INPUTS[name]).all_readable()):
                 raise InputError(f"What {setting} points to is not a {name} file. Correct the address.")
             found += files
     return found

@@ -1,7 +1,9 @@
-"""Restores the CMS Certification Numbers that a spreadsheet took for numbers."""
+"""What a CMS Certification Number tells, and how to restore one that a spreadsheet took for a number."""
 
 import re
 from decimal import Decimal
+
+import polars as pl
 
 from fivestar_pipeline.reading.spellings import AmbiguousSpellingError
 
@@ -14,6 +16,33 @@ _CODES = (
     "TX45 UT46 VT47 VA49 WA50 WV51 WI52 WY53 CA55 GU65 TX67 FL68"
 )
 _STATE_OF_CODE = {pair[2:]: pair[:2] for pair in _CODES.split()}
+# These have been given to states too, though no home in that file has one.
+_FURTHER_CODES = "VI48 AS64 MP66 FL69 KS70 LA71 OH72 PA73 TX74 CA75 MD80"
+_STATE_OF_ANY_CODE = _STATE_OF_CODE | {pair[2:]: pair[:2] for pair in _FURTHER_CODES.split()}
+
+
+def state_of(ccns: pl.Expr) -> pl.Expr:
+    return ccns.str.head(2).replace_strict(_STATE_OF_ANY_CODE, default=None, return_dtype=pl.String)
+
+
+def is_of_nursing_home(cell: str) -> bool:
+    """Whether it can only be a nursing home's. One that takes only Medicaid has a letter after the state's code."""
+    try:
+        ccn = restore_ccn(cell, None)
+    except ValueError:
+        return False
+    return ccn[:2] in _STATE_OF_ANY_CODE and bool(re.fullmatch(r"(5\d|6[0-4]|[ABEFGHKL]\d)\d\d", ccn[2:]))
+
+
+def without_suffix(cell: str) -> str:
+    """31-5902 is 315902. So are 315902B and 315902001, as CMS's enrolment file tells a home's enrolments apart."""
+    for digits in (2, 1):
+        match = re.fullmatch(
+            rf"(\d{{{digits}}})[- ]?([\dA-Z]\d{{3}})([-_ ]?([A-Z]{{1,2}}|\d{{2,3}})|-\d)?", cell.upper()
+        )
+        if match and (ccn := match[1] + match[2]) != cell.upper() and is_of_nursing_home(ccn):
+            return ccn.zfill(6)
+    return cell
 
 
 def may_be_nursing_home(cell: str) -> bool:

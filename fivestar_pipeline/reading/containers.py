@@ -7,16 +7,17 @@ import lzma
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
+from urllib.parse import parse_qsl, urlencode
 
 from isal import igzip, isal_zlib
 
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.reading import json_records, parquet, workbooks
+from fivestar_pipeline.reading import folder_columns, json_records, parquet, workbooks
 from fivestar_pipeline.reading.inflating import Inflated
 from fivestar_pipeline.reading.sizes import Metered, Pieces, check_size
 from fivestar_pipeline.tables import limits
@@ -25,8 +26,10 @@ HEAD_BYTES = 128 * 1024
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 PACKED = (_ZIP[:2], _GZIP)
 """How a zip, even an empty one, or a gzip file begins."""
-_GUNZIP, _SHEET, _PARQUET, _JSON = ":gunzip", ":sheet:", ":parquet", ":json"
-_FORMS = {_GUNZIP: "gzip", _SHEET: "workbook", _PARQUET: "Parquet", _JSON: "JSON"}
+_GUNZIP, _SHEET, _PARQUET, _JSON, _COLUMNS = ":gunzip", ":sheet:", ":parquet", ":json", ":columns:"
+_FORMS = {_GUNZIP: "gzip", _SHEET: "workbook", _PARQUET: "Parquet", _JSON: "JSON", _COLUMNS: "key=value folders"}
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+_OTHER_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
 _DAMAGE: tuple[Any, ...] = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,
@@ -53,12 +56,23 @@ class Member:
 
     @property
     def sheet(self) -> str | None:
-        return self.steps[-1].removeprefix(_SHEET) if self.steps and self.steps[-1].startswith(_SHEET) else None
+        return next((step.removeprefix(_SHEET) for step in self.steps if step.startswith(_SHEET)), None)
 
     @property
     def forms(self) -> list[str]:
         """What it is wrapped in, from the outside."""
         return [next((form for mark, form in _FORMS.items() if step.startswith(mark)), "zip") for step in self.steps]
+
+    def with_columns(self, columns: Mapping[str, str]) -> "Member":
+        """The same file, with these cells in every row."""
+        return _with_head(Member(self.root, self.name, (*self.steps, _COLUMNS + urlencode(columns))))
+
+    def pages(self) -> list[json_records.Page]:
+        """The answers of CMS's query API that it holds."""
+        if _JSON not in self.steps:
+            return []
+        with replace(self, steps=self.steps[: self.steps.index(_JSON)]).open() as stream:
+            return json_records.pages(stream.read, self.name)
 
     def content_hash(self) -> bytes:
         """The same for the same bytes, however they are wrapped."""
@@ -70,6 +84,13 @@ class Member:
 
     @contextmanager
     def open(self, max_bytes: int = limits.FILE_BYTES) -> Iterator[Metered]:
+        if self.steps and self.steps[-1].startswith(_COLUMNS):
+            plain = Member(self.root, self.name, self.steps[:-1])
+            columns = dict(parse_qsl(self.steps[-1].removeprefix(_COLUMNS), keep_blank_values=True))
+            with plain.open(max_bytes) as source:
+                rows = folder_columns.as_csv(source.read, self.name, _with_head(plain).head, columns)
+                yield Metered(cast(IO[bytes], Pieces(rows)), self.name, None, max_bytes)
+            return
         with _naming_damage(self.name), ExitStack() as stack:
             stream: IO[bytes] = stack.enter_context(self.root.open("rb"))
             size_bytes, packed_bytes = self.root.stat().st_size, None
@@ -155,6 +176,11 @@ def _walk(member: Member, stream: IO[bytes], seen: list[str]) -> Iterator[Member
                 continue
             if entry.flag_bits & 1:
                 raise InputError(f"{member.name}: {path.name} is protected by a password. Unpack it first.")
+            if entry.compress_type not in _ZIP_METHODS:
+                method = _OTHER_ZIP_METHODS.get(entry.compress_type, f"method {entry.compress_type}")
+                raise InputError(
+                    f"{member.name}: {path.name} is packed with {method}, which fivestar cannot read. Unpack it first."
+                )
             with archive.open(entry) as content:
                 yield from _walk(inner(entry.filename, path.name), content, seen)
 

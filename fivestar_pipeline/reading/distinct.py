@@ -19,8 +19,7 @@ class Distinct:
         self._row_codes, codes = cells.to_physical().rechunk(), distinct.to_physical()
         places = pl.int_range(len(codes), dtype=pl.UInt32, eager=True)
         # The codes have gaps where the type holds texts that only another batch had.
-        gaps = pl.repeat(None, cast(int, codes.max() or 0) + 1, dtype=pl.UInt32, eager=True)
-        self._place_of_code = gaps.scatter(codes, places)
+        self._place_of_code = places.clear(cast(int, codes.max() or 0) + 1).scatter(codes, places)
 
     def spread(self, values: pl.Series) -> pl.Series:
         """The whole column, from a value for each of `texts`. A null cell stays null."""

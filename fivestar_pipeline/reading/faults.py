@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from fivestar_pipeline.words import counted
+
 ROW = "_row"
 """The column that holds each row's place among the file's records while it is read."""
 
 _ROWS_SHOWN = 3
 _FAULTS_SHOWN = 5
+_ITEMS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,14 @@ class Fault:
     def besides(self, others: Sequence["Fault"]) -> "Fault | None":
         """Without the cells that `others` already blame."""
         blamed = [o.rows for o in others if o.rows is not None and (o.is_shifted or o.column == self.column)]
-        if self.rows is None or self.cells is None or self.is_duplicate or not blamed:
+        if self.is_duplicate or not blamed:
             return self
-        new = ~self.rows.is_in(pl.concat(blamed).implode())
+        return self.without(pl.concat(blamed))
+
+    def without(self, excused: pl.Series) -> "Fault | None":
+        if self.rows is None or self.cells is None:
+            return self
+        new = ~self.rows.is_in(excused.implode())
         return (
             Fault.of_rows(self.problem, self.rows.filter(new), self.cells.filter(new), self.column)
             if new.any()
@@ -62,10 +70,16 @@ def describe(name: str, faults: Sequence[Fault], lines_of: Callable[[set[int]], 
             f"line {lines.get(row, '?')}" + ("" if private or cell is None else f', "{printable(cell)}"')
             for row, cell in zip(fault.first_rows[:_ROWS_SHOWN], fault.first_cells, strict=False)
         ]
-        rows = "1 row has" if fault.count == 1 else f"{fault.count:,} rows have"
+        rows = counted(fault.count, "row has", "rows have")
         sentences.append(f"{rows} {fault.problem} (first: {'; '.join(places)}).")
     return f"{name}: {' '.join(sentences)}"
 
 
 def printable(cell: object) -> str:
     return "".join(character if character.isprintable() else " " for character in str(cell)[:40])
+
+
+def a_few(items: Sequence[str]) -> str:
+    """The first few, and how many more there are."""
+    more = len(items) - _ITEMS_SHOWN
+    return ", ".join(items[:_ITEMS_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

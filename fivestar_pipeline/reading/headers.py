@@ -14,6 +14,13 @@ _ADDED_IN_FRONT = (
     r"[Xx](?=[\d._])",  # R, before a digit or a sign: X5.Stars
     r"percent_",  # R's janitor, for %
 )
+# What a join adds to a column that both of its tables have.
+_SUFFIXES = (
+    r"_[xy]|_left|_right",  # pandas, polars and Arrow
+    r"\.[xy]",  # R
+    r"[._:]\d",  # pandas, DuckDB, BigQuery and SQLite, for a header that is there twice
+    r"\.\.\.\d+",  # R's readr, for the same
+)
 # Each pattern's group is what is left of a header that was cut short. A cut may end in a space, which gets lost.
 _CUTS = (
     r"(.{50,})_[0-9a-f]{3,4}",  # CMS's query API, which appends hex digits
@@ -22,6 +29,7 @@ _CUTS = (
 )
 _SHORTEST_STEM = 20
 _ADDED = re.compile(f"^(?:{'|'.join(_ADDED_IN_FRONT)})")
+_SUFFIX = re.compile(f"(?:{'|'.join(_SUFFIXES)})+$", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
@@ -42,11 +50,32 @@ def locate(table: Table, headers: Sequence[str]) -> dict[str, int]:
 def candidates(table: Table, headers: Sequence[str]) -> dict[str, list[int]]:
     """Every place with one of a column's headers: whole ones before cut ones, and then in the order declared."""
     found: dict[str, list[tuple[bool, int, int]]] = {}
+    others = of_other_tables(table, headers)
     for position, header in enumerate(headers):
-        is_cut, fitting = _fits(table, header)
+        is_cut, fitting = _fits(table, header) if position not in others else (False, {})
         for name, rank in fitting.items() if len(fitting) == 1 or not is_cut else ():
             found.setdefault(name, []).append((is_cut, rank, position))
     return {name: [position for *_, position in sorted(found[name])] for name in table.schema if name in found}
+
+
+def of_other_tables(table: Table, headers: Sequence[str]) -> set[int]:
+    """Of the columns that a join doubled, the places of those that came from the other side."""
+    if not any(_is_suffixed(table, header) for header in headers):
+        return set()
+    places: dict[str, list[int]] = {}
+    for at, header in enumerate(headers):
+        if _fits(table, header)[1]:
+            stem = _SUFFIX.sub("", header.strip()) if _is_suffixed(table, header) else header
+            places.setdefault(header_key(stem), []).append(at)
+    twins = [each for each in places.values() if each[1:] and any(_is_suffixed(table, headers[at]) for at in each)]
+    if not twins:
+        return set()
+    # A join writes one table's columns and then the other's. Ours is the side with more of our other columns.
+    second = min(each[-1] for each in twins)
+    single = [each[0] for each in places.values() if each not in twins]
+    has_sides = all(each[0] < second and _is_suffixed(table, headers[each[0]]) for each in twins)
+    is_second = has_sides and 2 * sum(at > second for at in single) > len(single)
+    return {at for each in twins for at in (each[:-1] if is_second else each[1:])}
 
 
 def doubt(table: Table, headers: Sequence[str]) -> str | None:
@@ -55,7 +84,7 @@ def doubt(table: Table, headers: Sequence[str]) -> str | None:
     whole = {name for is_cut, fitting in fits.values() if not is_cut for name in fitting}
     stems = Counter(_stem(header) for header in headers)
     for header, (_, fitting) in fits.items():
-        if set(fitting) <= whole:
+        if all(name in whole or table[name].only_describes for name in fitting):
             continue
         labels = [f'"{table[name].label}"' for name in fitting]
         if len(labels) > 1:
@@ -73,8 +102,20 @@ def is_marked(table: Table, located: dict[str, int]) -> bool:
 
 
 @lru_cache(maxsize=16_384)
+def _is_suffixed(table: Table, header: str) -> bool:
+    accepted, stem = _accepted(table), _SUFFIX.sub("", header.strip())
+    return (
+        header_key(header) not in accepted
+        and stem != header.strip()
+        and header_key(without_additions(stem)) in accepted
+    )
+
+
+@lru_cache(maxsize=16_384)
 def _fits(table: Table, header: str) -> tuple[bool, dict[str, int]]:
     """Whether the header is taken for a cut one, and its rank among the headers of each column that it fits."""
+    if _is_suffixed(table, header):
+        return _fits(table, _SUFFIX.sub("", header.strip()))
     accepted = _accepted(table)
     if whole := accepted.get(header_key(header)) or accepted.get(header_key(without_additions(header))):
         return False, whole

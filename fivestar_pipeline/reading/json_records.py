@@ -3,18 +3,18 @@
 They are decoded one at a time, since a whole document takes some thirty times its size in memory.
 """
 
-import csv
 import io
 import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.reading.sizes import too_long
-from fivestar_pipeline.reading.text import decode_head, decoder_for
+from fivestar_pipeline.reading.text import as_lines, decode_head, decoder_for
 from fivestar_pipeline.tables import limits
 
 Read = Callable[[int], bytes]
@@ -31,13 +31,24 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, 
 _RECORDS_AT_ONCE = 20
 
 
+@dataclass(frozen=True)
+class Page:
+    """One answer of the query API."""
+
+    records: int
+    count: int
+    """Of the records that the whole query has."""
+    offset: int | None
+    conditions: str
+
+
 def first_as_csv(head: bytes) -> bytes | None:
     """The first record under its keys. None unless the bytes start JSON that lists records."""
     if not decode_head(head[:256]).lstrip().startswith(("[", "{")) or not _OPENING.match(decode_head(head)):
         return None
     with suppress(InputError):
         if record := next(_records(_Window(io.BytesIO(head).read, "")), None):
-            return _lines([list(record), list(record.values())])
+            return as_lines([list(record), list(record.values())])
     return None
 
 
@@ -49,37 +60,48 @@ def as_csv(from_start: Callable[[], Read], name: str) -> Iterator[bytes]:
             keys |= dict.fromkeys(record)
             if len(keys) > limits.COLUMNS:
                 raise InputError(f"{name}: its records have more than the limit of {limits.COLUMNS:,} keys.")
-    yield _lines([list(keys)])
+    yield as_lines([list(keys)])
     records = _records(_Window(from_start(), name))
     while batch := list(islice(records, _RECORDS_AT_ONCE)):
-        yield _lines([[record.get(key) for key in keys] for record in batch])
+        yield as_lines([[record.get(key) for key in keys] for record in batch])
 
 
-def _lines(rows: list[list[Any]]) -> bytes:
-    csv.writer(text := io.StringIO()).writerows(rows)
-    return text.getvalue().encode(errors="replace")
+def pages(read: Read, name: str) -> list[Page]:
+    found: list[Page] = []
+    for _ in _records(_Window(read, name), found.append):
+        pass
+    return found
 
 
-def _records(window: "_Window") -> Iterator[dict[str, Any]]:
+def _records(window: "_Window", on_page: Callable[[Page], None] | None = None) -> Iterator[dict[str, Any]]:
     """Pages that were written one after another into a file are all read."""
     while window.peek():
         if window.peek() == "[":
             yield from _listed(window)
             continue
-        record, is_page = {}, False
+        record, listed = {}, None
         for _ in window.items("{", "}"):
             if not isinstance(key := window.value(), str):
                 raise window.damaged()
             window.take(":")
             if key == "results" and window.peek() == "[":
-                is_page = True
-                yield from _listed(window)
+                listed = 0
+                for result in _listed(window):
+                    listed += 1
+                    yield result
             else:
-                record[key] = _flat(window.value())
+                record[key] = window.value()
             if len(record) > limits.COLUMNS:
                 raise too_long(window.name, "record")
-        if not is_page:
-            yield record
+        if listed is None:
+            yield {key: _flat(value) for key, value in record.items()}
+        elif on_page and (count := _whole(record.get("count"))):
+            query = record["query"] if isinstance(record.get("query"), dict) else {}
+            on_page(Page(listed, count, _whole(query.get("offset")), str(query.get("conditions"))))
+
+
+def _whole(value: object) -> int | None:
+    return int(value) if isinstance(value, str) and re.fullmatch(r"[0-9]{1,15}", value) else None
 
 
 def _listed(window: "_Window") -> Iterator[dict[str, Any]]:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from fivestar_pipeline.reading.faults import ROW, Fault, printable
-from fivestar_pipeline.reading.validation import validate
 from fivestar_pipeline.tables.declaration import Table
 from fivestar_pipeline.tables.gaps import Gap
 
 MOST_PCT = 1
 MOST_IN_A_SMALL_FILE = 2
-LIMIT = f"Up to {MOST_PCT}% of a file's rows, or {MOST_IN_A_SMALL_FILE} in a small file, can be set aside."
+LIMIT = f"Up to {MOST_PCT}% of a file's rows, or {MOST_IN_A_SMALL_FILE} in a small file, can be left out."
 
 _ITEMS = ("code", "measure")
 _ODD = pl.Schema({ROW: pl.UInt32, "column": pl.String, "cause": pl.String, "lost": pl.Boolean})
@@ -37,17 +36,22 @@ class Sifted:
         ]
 
 
-def sift(rows: pl.DataFrame, faults: list[Fault], table: Table, labels: dict[str, str]) -> Sifted:
-    """`faults` are those met in typing the cells. What the declaration demands is checked here."""
-    typed = _blanked(rows, _odd_cells(faults))
+def without_odd_cells(rows: pl.DataFrame, faults: list[Fault]) -> pl.DataFrame:
+    return _blanked(rows, _odd_cells(faults))
+
+
+def sift(
+    rows: pl.DataFrame, faults: list[Fault], breaches: list[Fault], table: Table, labels: dict[str, str]
+) -> Sifted:
+    """`faults` were met in typing the cells, and `breaches` in holding them to the declaration."""
     # A cell that could not be typed is blank by now, and is not counted again for that.
-    faults = faults + [new for fault in validate(typed, table, labels) if (new := fault.besides(faults))]
+    faults = faults + [new for fault in breaches if (new := fault.besides(faults))]
     if not faults or any(fault.rows is None or _spoils_its_column(fault, rows) for fault in faults):
         return Sifted(rows, faults, pl.DataFrame(), is_refused=bool(faults))
     odd = _odd_cells([fault for fault in faults if not fault.is_duplicate])
     # A row that stops short has lost every cell from there on, and CMS puts this column last.
     odd = odd.with_columns(pl.col("column").replace("processing_date", None))
-    kept = _blanked(typed, odd)
+    kept = _blanked(rows, odd)
     repeats = pl.DataFrame(schema={**_ODD, "is_first": pl.Boolean})
     for fault in (fault for fault in faults if fault.is_duplicate):
         repeats = _repeats(kept, fault, table, labels)
@@ -94,12 +98,12 @@ def _blanked(rows: pl.DataFrame, odd: pl.DataFrame) -> pl.DataFrame:
 
 
 def _repeats(rows: pl.DataFrame, fault: Fault, table: Table, labels: dict[str, str]) -> pl.DataFrame:
-    """An exact copy loses nothing. Where rows of one key differ, nothing says which is right."""
+    """Where rows of one key differ, nothing says which is right. Those that differ only in odd cells lose no more."""
     assert fault.rows is not None
     key = [name for name in table.key if name in labels]
     named = (pl.col(name).is_not_null() for name in key if not table[name].nullable)
     repeated = rows.filter(pl.col(ROW).is_in(fault.rows.implode()), *named)
-    others = [name for name in table.schema if name in labels and name not in key]
+    others = [name for name in table.schema if name in labels and name not in key and not table[name].only_describes]
     cells = repeated.select(
         ROW, *((pl.col(name).n_unique().over(key) > 1) for name in others), is_first=pl.struct(key).is_first_distinct()
     )
@@ -110,8 +114,6 @@ def _repeats(rows: pl.DataFrame, fault: Fault, table: Table, labels: dict[str, s
     copies = cells.filter(~pl.col("is_first"), ~pl.any_horizontal(False, *others))
     parts = (
         differing.with_columns(cause=cause, lost=True),
-        copies.with_columns(
-            column=pl.lit(None, pl.String), cause=pl.lit("It repeats another row exactly."), lost=False
-        ),
+        copies.with_columns(column=pl.lit(None, pl.String), cause=pl.lit("It repeats another row."), lost=False),
     )
     return pl.concat(part.select(*_ODD, "is_first") for part in parts)

@@ -7,6 +7,7 @@ import polars as pl
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.tables.declaration import Table
+from fivestar_pipeline.words import counted
 
 _PART = "_part"
 _NTH = "_nth"
@@ -61,7 +62,7 @@ def join(parts: Sequence[Part], table: Table, key: Sequence[str] = ()) -> Joined
     notes = []
     if merged.height:
         overlapping = ", ".join(names[at] for at in shared[_PART].unique().sort())
-        count = "1 row is" if merged.height == 1 else f"{merged.height:,} rows are"
+        count = counted(merged.height, "row is", "rows are")
         notes.append(f"{overlapping}: {count} in more than one of these and the same in each, and counted once.")
     columns = parts[0].rows.columns
     return Joined(pl.concat([alone.select(columns), merged.select(columns)]), notes, lacking)
@@ -71,7 +72,7 @@ def _refuse_disagreement(
     shared: pl.DataFrame, table: Table, key: Sequence[str], having: Mapping[str, list[int]], names: Sequence[str]
 ) -> None:
     for name, places in having.items():
-        if name == "processing_date" or shared.is_empty():
+        if name == "processing_date" or shared.is_empty() or (name in table.schema and table[name].only_describes):
             continue
         rows = shared.select(*key, _NTH, _PART, name).filter(pl.col(_PART).is_in(places))
         differing = rows.filter(pl.col(name).n_unique().over(*key, _NTH) > 1)
@@ -85,7 +86,7 @@ def _refuse_disagreement(
         example = f" (first: {whose} has {_shown(one[name])} in one and {_shown(other[name])} in the other)"
         raise InputError(
             f"There are two different files for the {table.name} table: {files} overlap, and disagree on "
-            f'"{label}" in {count:,} row{"s" * (count > 1)}{"" if table.private else example}. Remove one.',
+            f'"{label}" in {counted(count, "row")}{"" if table.private else example}. Remove one.',
             table.name,
         )
 

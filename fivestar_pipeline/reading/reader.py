@@ -10,14 +10,15 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.reading import odd_rows, text
+from fivestar_pipeline.reading import mending, odd_rows, text
 from fivestar_pipeline.reading.containers import Member
 from fivestar_pipeline.reading.distinct import coded
-from fivestar_pipeline.reading.faults import ROW, Fault, describe
-from fivestar_pipeline.reading.headers import header_key
+from fivestar_pipeline.reading.faults import ROW, Fault, a_few, describe
+from fivestar_pipeline.reading.headers import header_key, of_other_tables
+from fivestar_pipeline.reading.listed_ccns import bare_ccns
 from fivestar_pipeline.reading.recognition import Layout, recognise
 from fivestar_pipeline.reading.slips import in_step
-from fivestar_pipeline.reading.unknowns import Filled, column_gaps, sought, without_filled_zeros
+from fivestar_pipeline.reading.unknowns import Filled, column_gaps, sought
 from fivestar_pipeline.reading.validation import validate
 from fivestar_pipeline.reading.values import NUMERIC, Coercion
 from fivestar_pipeline.tables import kinds
@@ -83,6 +84,9 @@ class _Reader:
         # Coded block by block, a file's repeated texts are never all in memory. Identifiers repeat too seldom to gain.
         self.codings = {c.name: coded() for c in self.columns if c.kind not in (*NUMERIC, kinds.IDENTIFIER)}
         self._check_header(month)
+        if left := sorted(of_other_tables(table, layout.headers)):
+            names = a_few([f'"{layout.headers[at].strip()}"' for at in left])
+            self.header_repairs.append(f"of the columns that a join doubled, these were not read: {names}")
 
     def cells(self) -> Iterator[pl.DataFrame]:
         """The wanted rows and columns of each block, as text, coded text or plain numbers."""
@@ -97,11 +101,14 @@ class _Reader:
     def finish(self, parts: list[pl.DataFrame], is_last: bool = True) -> Reading:
         if any(part.schema != parts[0].schema for part in parts):
             parts = [part.with_columns(pl.col(pl.Float64).cast(pl.String)) for part in parts]
-        coercion = Coercion(pl.concat(parts, rechunk=False), self.labels, self.layout.separator)
+        cells = pl.concat(parts, rechunk=False)
+        cells, repairs = bare_ccns(cells) if self.table.is_typed else (cells, [])
+        coercion = Coercion(cells, self.labels, self.layout.separator, repairs=repairs)
         rows = coercion.typed(self.columns)
         absent = [name for name in self.table.schema if name not in self.labels]
         rows = rows.with_columns(pl.lit(None, self.table.schema[name]).alias(name) for name in absent)
         rows, gaps = self._checked(rows, coercion, is_last)
+        absent = [name for name in absent if name != "state" or not self.table.takes_state_from_ccn(self.labels)]
         texts = [rows[column.name] for column in self.columns if column.kind is kinds.TEXT and self.needs_converting]
         # Western names have an accent here and there, never a run of them.
         if any(cells.str.contains(r"[^\x00-\x7f]{3}").any() for cells in texts):
@@ -114,20 +121,30 @@ class _Reader:
 
     def _checked(self, rows: pl.DataFrame, coercion: Coercion, is_last: bool) -> tuple[pl.DataFrame, list[Gap]]:
         """The rows that are fit to use, and what the file leaves unknown."""
-        table, name, faults = self.table, self.member.name, self.long_rows + coercion.faults
-        rows, zeros = without_filled_zeros(rows, table, self.labels, self.month)
-        coercion.repairs += zeros
+        table, name = self.table, self.member.name
+        mended = mending.Mending(rows, table, self.labels, self.long_rows + coercion.faults, coercion.repairs)
+        mended.blank_what_was_filled_in(self.month)
+        mended.give_states()
+        rows, faults = mended.rows, mended.faults
         self.filled.add(rows, self.labels)
         empty = [column.name for column in self.columns if self.filled.lacks(column.name) and not column.required]
-        labels = {column: label for column, label in self.labels.items() if column not in empty or column in table.key}
+        labels = {
+            column: label for column, label in mended.labels.items() if column not in empty or column in table.key
+        }
         gaps: list[Gap] = []
         if is_last:
             self._check_filled(labels, faults)
             gaps += column_gaps(name, table, self.month, self.filled, self.labels, self._unused())
+        self._refuse(faults if self.strict else [])
+        mended.rows = odd_rows.without_odd_cells(rows, faults)
+        breaches = validate(mended.rows, table, labels)
+        if any(breach.is_duplicate for breach in breaches) and mended.drop_copies():
+            breaches = validate(mended.rows, table, labels)
+        rows = mended.rows
         if self.strict:
-            self._refuse(faults or validate(rows, table, labels))
+            self._refuse(breaches)
         else:
-            sifted = odd_rows.sift(rows, faults, table, labels)
+            sifted = odd_rows.sift(rows, mended.faults, breaches, table, labels)
             if sifted.is_refused:
                 self._refuse(sifted.faults, f" {odd_rows.LIMIT}" if sifted.odd.height else "")
             rows, gaps = sifted.rows, gaps + sifted.gaps(name, self._lines_of)
@@ -147,16 +164,11 @@ class _Reader:
         return [header for at, header in enumerate(self.layout.headers) if at not in self.positions.values()]
 
     def _check_header(self, month: str | None) -> None:
-        missing = [
-            sought(column, self._unused())
-            for column in self.table.columns
-            if column.name not in self.positions and column.is_required(month, self.positions)
-        ]
-        if missing:
+        if missing := [sought(column, self._unused()) for column in self.table.lacking(self.positions, month)]:
             raise self._refusal(f"the header has no column {', '.join(missing)}, which {self.table.name} needs.")
         counts = Counter(map(header_key, self.layout.headers))
         for column in self.columns[: len(self.columns) - len(self.extras)]:
-            if counts[header_key(self.labels[column.name])] > 1:
+            if counts[header_key(self.labels[column.name])] > 1 and not column.only_describes:
                 raise self._refusal(f'the header has two columns "{self.labels[column.name]}". Remove one.')
 
     def _blocks(self) -> Iterator[tuple[bytes, bool]]:

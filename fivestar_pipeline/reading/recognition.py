@@ -1,25 +1,26 @@
 """Tells which table a file is from its header, with its name as a hint."""
 
-import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
 import polars as pl
 
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.reading.ccn import may_be_nursing_home, stands_for_ccn
+from fivestar_pipeline.reading.ccn import may_be_nursing_home, stands_for_ccn, without_suffix
 from fivestar_pipeline.reading.containers import HEAD_BYTES, Member
 from fivestar_pipeline.reading.faults import printable
 from fivestar_pipeline.reading.headers import doubt, header_key, is_marked, locate
-from fivestar_pipeline.reading.text import SEPARATORS, decode_head, records
+from fivestar_pipeline.reading.listed_ccns import ccn_column
+from fivestar_pipeline.reading.text import SEPARATORS, decode_head, fields, records, split
 from fivestar_pipeline.tables.declaration import Table
 from fivestar_pipeline.tables.kinds import tidy
 
 UNKNOWN_HEADER = "has no header that is known"
 _TITLE_LINES = 20
+_FIRST_ROWS = 200
 _DATA_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 # CMS's catalog has files of other kinds of provider, under names much like the nursing homes'.
 _OTHER_PROVIDERS = re.compile(
@@ -39,6 +40,10 @@ _NOT_TEXT = {
 }
 
 
+class OtherHeaderError(InputError):
+    """A file has a table's name, and the header of something else."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """How a file lays out a table."""
@@ -55,7 +60,7 @@ class Layout:
     """The text that follows the header in the file's first bytes, in pieces that line ends part."""
     has_header: bool = True
     remarks: tuple[str, ...] = ()
-    """What was passed over in a file with no header."""
+    """What was chosen or passed over in a list of homes."""
 
     @property
     def lines_above_rows(self) -> int:
@@ -91,6 +96,8 @@ def recognise(member: Member, tables: Sequence[Table]) -> Layout | None:
     """The file's layout, or None when it is none of `tables`. A file named as one of them must be readable as one."""
     text = _first_lines(member)
     candidates = [table for table in tables if not _is_look_alike(member.name, table)]
+    if typed := next((table for table in candidates if table.is_typed), None):
+        return _list_layout(text, typed) or _bare_layout(member.name, text, typed)
     for layout in _layouts(text, candidates):
         if is_named(member.name, layout.table) or _holds_its_rows(layout):
             if names_other_providers(member.name) and layout.has_nursing_homes is False:
@@ -98,11 +105,9 @@ def recognise(member: Member, tables: Sequence[Table]) -> Layout | None:
             if cause := doubt(layout.table, layout.headers):
                 raise InputError(f"{member.name}: {cause}", layout.table.name)
             return layout
-    if typed := next((table for table in candidates if table.is_typed), None):
-        return _bare_layout(member.name, text, typed)
     named = next((table for table in candidates if is_named(member.name, table)), None)
     if named and member.name.lower().endswith(_DATA_ENDINGS) and member.sheet is None:
-        raise InputError(f"{member.name}: {_why_not(text, named)}", named.name)
+        raise _refusal(member.name, text, named)
     return None
 
 
@@ -122,7 +127,7 @@ def why_unknown(member: Member, tables: Sequence[Table]) -> str:
 
 def _lacking_marks(text: str, tables: Sequence[Table]) -> list[str]:
     """The one column by which the header falls short of a table that has most of its others."""
-    headers = max((_fields(text.partition("\n")[0], mark) for mark in SEPARATORS), key=len)
+    headers = split(text.partition("\n")[0])[1]
     lacking = []
     for table in tables:
         located = locate(table, headers)
@@ -144,8 +149,7 @@ def _layouts(text: str, tables: Sequence[Table]) -> list[Layout]:
     """Every reading of the first lines as some table's header, the fullest first."""
     lines = text.split("\n", _TITLE_LINES)
     for above, line in enumerate(lines[:_TITLE_LINES]):
-        separator = max(SEPARATORS, key=lambda mark: len(_fields(line, mark)))
-        headers = _fields(line, separator)
+        separator, headers = split(line)
         found = [
             Layout(table, separator, above, headers, at, separator + " " in line, lines[above + 1 :])
             for table in tables
@@ -156,15 +160,35 @@ def _layouts(text: str, tables: Sequence[Table]) -> list[Layout]:
     return []
 
 
+def _list_layout(text: str, table: Table) -> Layout | None:
+    """Its header is a line that we know for one, or else the fullest of those above the first CCN."""
+    layouts, lines = _layouts(text, [table]), text.split("\n", _TITLE_LINES)
+    if not layouts:
+        for above, line in enumerate(lines[:_TITLE_LINES]):
+            separator, headers = split(line)
+            if any(stands_for_ccn(without_suffix(tidy(cell))) for cell in headers):
+                break
+            if sum(bool(cell.strip()) for cell in headers) > 1:
+                at, spaced = locate(table, headers), separator + " " in line
+                layouts.append(Layout(table, separator, above, headers, at, spaced, lines[above + 1 :]))
+    if not layouts:
+        return None
+    layout = max(layouts, key=lambda each: sum(bool(header.strip()) for header in each.headers))
+    rows = list(islice(records("\n".join(layout.below_header), layout.separator), _FIRST_ROWS))
+    if not (chosen := ccn_column(layout.headers, rows)):
+        return layout if "ccn" in layout.positions else None
+    return replace(layout, positions={**layout.positions, "ccn": chosen[0]}, remarks=tuple(chosen[1]))
+
+
 def _bare_layout(name: str, text: str, table: Table) -> Layout | None:
     """From the first line that opens with a CCN. Nothing says what any further column holds."""
     lines = text.split("\n")
     for above, line in enumerate(lines[:_TITLE_LINES]):
-        separator = max(SEPARATORS, key=lambda mark: len(_fields(line, mark)))
-        cells = [tidy(cell) for cell in _fields(line, separator)]
+        separator, cells = split(line)
+        cells = [without_suffix(tidy(cell)) for cell in cells]
         if (at := next((at for at, cell in enumerate(cells) if cell), None)) is None or not stands_for_ccn(cells[at]):
             continue
-        rows = [[tidy(cell) for cell in _fields(each, separator)] for each in lines[above:]]
+        rows = [[tidy(cell) for cell in fields(each, separator)] for each in lines[above:]]
         beside = [cell for row in rows for cell in row[at + 1 :] if cell]
         if beside and all(map(stands_for_ccn, beside)):
             raise InputError(f"{name}: it has several CCNs on a line. Put each on a line of its own.", table.name)
@@ -181,15 +205,10 @@ def _bare_layout(name: str, text: str, table: Table) -> Layout | None:
     return None
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    try:
-        return next(records(line, separator), [])
-    except csv.Error:
-        return []
-
-
 def _rows(lines: list[str], separator: str, positions: dict[str, int]) -> pl.DataFrame:
-    rows = [row for row in islice(records("\n".join(lines), separator), 200) if any(cell.strip() for cell in row)]
+    rows = [
+        row for row in islice(records("\n".join(lines), separator), _FIRST_ROWS) if any(cell.strip() for cell in row)
+    ]
     cells = {
         name: [row[at].strip() or None if at < len(row) else None for row in rows] for name, at in positions.items()
     }
@@ -205,12 +224,14 @@ def _holds_its_rows(layout: Layout) -> bool:
     return not rows.with_columns(absent).filter(table.keep).is_empty()
 
 
-def _why_not(text: str, table: Table) -> str:
+def _refusal(name: str, text: str, table: Table) -> InputError:
     if not text.strip():
-        return "the file is empty. Download it again."
+        return InputError(f"{name}: the file is empty. Download it again.", table.name)
     if text.lstrip().startswith("<"):
-        return "this is a web page, not data. Download it again."
+        return InputError(f"{name}: this is a web page, not data. Download it again.", table.name)
     lines = text.split("\n")[:_TITLE_LINES]
-    located = max((locate(table, _fields(line, mark)) for line in lines for mark in SEPARATORS), key=len)
-    group = next((group for group in table.marks if not any(name in located for name in group)), table.marks[0])
-    return f'it has no column "{table[group[0]].label}", which the {table.name} table needs.'
+    located = max((locate(table, fields(line, mark)) for line in lines for mark in SEPARATORS), key=len)
+    group = next((group for group in table.marks if located.keys().isdisjoint(group)), table.marks[0])
+    # A part of the table may have been cut off in its header, or have lost it.
+    kind = OtherHeaderError if len(lines) > 1 and not any(map(stands_for_ccn, split(lines[0])[1])) else InputError
+    return kind(f'{name}: it has no column "{table[group[0]].label}", which the {table.name} table needs.', table.name)

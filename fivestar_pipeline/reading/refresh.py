@@ -1,20 +1,26 @@
 """Reads one table of a monthly refresh from its parts, and refuses what only the month shows to be wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.periods import month_of
 from fivestar_pipeline.reading.containers import Member
+from fivestar_pipeline.reading.faults import ROW
+from fivestar_pipeline.reading.mending import Mending
+from fivestar_pipeline.reading.pages import shortfalls
 from fivestar_pipeline.reading.parts import Part, join
 from fivestar_pipeline.reading.reader import Reading, read_table
 from fivestar_pipeline.reading.unknowns import Filled, column_gaps
 from fivestar_pipeline.tables.declaration import Table
+from fivestar_pipeline.tables.gaps import Gap
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.refresh_files import CITATIONS, INTERVALS, OWN_MEASURES
+from fivestar_pipeline.words import counted
 
-# CMS's files repeat no citation, as far as is known. A few might be real; many are a file pasted in twice.
+# CMS's files list no citation twice, as far as is known. A few repeats might be real, but not many.
 _REPEATED_SHARE = 0.05
 # A row of the intervals bears on every home, and the user's own measures are the user's to mend.
 _ALWAYS_STRICT = (INTERVALS, OWN_MEASURES)
@@ -34,13 +40,25 @@ def read_refresh_table(members: Sequence[Member], table: Table, month: str, stri
     whole = readings[0][1] if len(readings) == 1 else _joined(readings, table, month)
     if table is PROVIDER_FILE and whole.rows.is_empty():
         raise InputError(f"{members[0].name}: it has a header but no homes.", table.name)
-    return whole
+    return _with_missing_pages(whole, dict(zip(members, (reading for _, reading in readings), strict=True)), table)
+
+
+def _with_missing_pages(whole: Reading, parts: Mapping[Member, Reading], table: Table) -> Reading:
+    """Any home with fewer rows than it should have may have them on a missing page, as may a home at a page's edge."""
+    short = shortfalls(parts)
+    # Parts in other forms may make up the count.
+    if not short or (whole.rows.height >= sum(each.count for each in short) and not all(map(Member.pages, parts))):
+        return whole
+    edges = [(parts[member].rows, at) for each in short for member, at in each.edges if table is CITATIONS]
+    homes, file = [None, *(rows["ccn"][at] for rows, at in edges if rows.height)], next(iter(parts)).name
+    gaps = [Gap(how="missing_page", file=file, column=None, ccn=ccn, item=None, lost=True) for ccn in homes]
+    return replace(whole, repairs=[*whole.repairs, *(each.warning for each in short)], gaps=[*whole.gaps, *gaps])
 
 
 def _joined(readings: Sequence[tuple[str, Reading]], table: Table, month: str) -> Reading:
     """A column on which stars rest is unknown for every row when some part lacks it: its blanks would read as "no"."""
     parts = [Part(name, reading.rows, _unknown_columns(reading, table)) for name, reading in readings]
-    joined = join(parts, table, _SAME_ROW.get(table, ()))
+    joined = join(parts, table, _SAME_ROW.get(table, table.order))
     everywhere = {name for name in table.schema if all(name in part.absent_columns for part in parts)}
     dropped = {name: part for name, part in joined.lacking.items() if name not in everywhere and table[name].bears_on}
     rows = joined.rows.with_columns(pl.lit(None, table.schema[name]).alias(name) for name in dropped)
@@ -74,10 +92,17 @@ def read_refresh_file(member: Member, table: Table, month: str, strict: bool = T
         cause = f"some rows have a Processing Date in {', '.join(others[:3])}, not {month}."
         way_out = "A file under one of CMS's names is taken for one month's: rename it, to have each month rated."
         raise InputError(f"{member.name}: {cause} {way_out}", table.name)
-    if table is CITATIONS:
-        repeated = repeated_citations(rows)
-        if repeated > max(1, _REPEATED_SHARE * rows.height):
-            raise InputError(
-                f"{member.name}: {repeated:,} rows are duplicates of another citation. Remove them.", table.name
-            )
-    return reading
+    return _once_each(member.name, reading) if table is CITATIONS and repeated_citations(rows) else reading
+
+
+def _once_each(name: str, citations: Reading) -> Reading:
+    """A join repeats many citations, or all of a survey's. A few repeats among a survey's others might be real."""
+    rows, most = citations.rows, max(1, _REPEATED_SHARE * citations.rows.height)
+    surveys = rows.group_by("ccn", "survey_date").agg(repeated=pl.struct(_CITATION).is_duplicated().mean())
+    if repeated_citations(rows) <= most and not surveys["repeated"].is_in([0.0, 1.0]).all():
+        return citations
+    (mended := Mending(rows.with_row_index(ROW), CITATIONS, {})).drop_copies()
+    if (repeated := repeated_citations(rows := mended.rows.drop(ROW))) > most:
+        said = counted(repeated, "row is a duplicate", "rows are duplicates")
+        raise InputError(f"{name}: {said} of another citation. Remove them.", CITATIONS.name)
+    return replace(citations, rows=rows, repairs=[*citations.repairs, *(f"{name}: {each}." for each in mended.repairs)])

@@ -1,13 +1,14 @@
-"""Streams the XML that homes upload to the Payroll-Based Journal. Its values stay text, for the edits to judge.
+"""Streams the XML that homes upload to the Payroll-Based Journal, and holds it to its version's format.
 
-No message quotes an employee's id.
+The values of its entries stay text, to be judged many files at a time. No message quotes an employee's id.
 """
 
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import polars as pl
 from lxml import etree
@@ -15,16 +16,21 @@ from lxml import etree
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.periods import add_quarters
 from fivestar_pipeline.reading.containers import HEAD_BYTES, Member
+from fivestar_pipeline.reading.submission_shape import Fault, Inspection, as_schema
 from fivestar_pipeline.reading.text import decode_head
 from fivestar_pipeline.tables import limits
+from fivestar_pipeline.tables import submission_formats as formats
 from fivestar_pipeline.tables.submission_files import SUBMISSION_FILE
+from fivestar_pipeline.tables.submission_formats import HEADER, LINK, MERGE, REPLACE, ROOT, Format
+from fivestar_pipeline.tables.submission_values import Breach, breaches_of, trimmed
 
-ROOT, MERGE, REPLACE = "nursingHomeData", "merge", "replace"
+ENTRY_TAGS = {"date": "date", "hours": "hours", "job": "jobTitleCode", "pay_type": "payTypeCode"}
+ABSENT = "\0"
+"""Stands for a value whose element is missing. XML cannot hold this character."""
 _START = re.compile(rf"<(\w+:)?{ROOT}[\s>/]|<!DOCTYPE\s+{ROOT}", re.IGNORECASE)
-_PIECE_BYTES = 32 * 1024
+_PIECE_BYTES, _HEADER_BYTES = 32 * 1024, 1024
 _PARENTS = {"header": ROOT, "employee": "employees", "staffHours": "staffingHours"}
-_SECTIONS = ("header", "employees", "staffingHours", "census")
-_VALUES = ("hours", "jobTitleCode", "payTypeCode")
+_VALUES = tuple(ENTRY_TAGS.values())[1:]
 _NAME_IN_MESSAGE = re.compile(
     "(?:"
     + "|".join(f"(?<={words} )" for words in ("mismatch:", "attribute", "Tag", "in tag", "QName", "prefix"))
@@ -34,8 +40,9 @@ _OF_THE_FORMAT = re.compile(
     rf"{ROOT}|header|census|date|name|value|hours|hourEntr(y|ies)|workDays?|staff(ing)?Hours|employee(s|Id)?"
     r"|facilityId|reportQuarter|federalFiscalYear|(hire|termination)Date|(state|jobTitle|payType)Code"
 )
-_EMPLOYEES = {"employee_id": pl.String, "line": pl.UInt32, "hired": pl.String, "left": pl.String}
-_ENTRIES = {"line": pl.UInt32, "date": pl.String, "hours": pl.String, "job": pl.String, "pay_type": pl.String}
+_EMPLOYEES = {"employee_id": pl.String}
+_LINKS = {"old_id": pl.String, "new_id": pl.String, "line": pl.UInt32}
+_ENTRIES = {"line": pl.UInt32} | dict.fromkeys(ENTRY_TAGS, pl.String)
 
 
 @dataclass(frozen=True)
@@ -47,18 +54,30 @@ class Header:
     version: str
     line: int
 
+    @property
+    def format(self) -> Format:
+        return formats.FORMATS.get(self.version, formats.FORMATS[formats.LATEST])
 
-@dataclass
+    @property
+    def is_of_links(self) -> bool:
+        """It heads the file that links employees' old ids to new ones."""
+        return self.version == formats.LINKS
+
+
+@dataclass(frozen=True)
 class Submission:
+    """Ids are trimmed and in capitals, as CMS keeps them."""
+
     name: str
     header: Header
-    process_type: str | None = None
+    process_type: str | None
     """None when it has no section of hours."""
-    employees: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_EMPLOYEES))
-    entries: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_ENTRIES | {"employee_id": pl.String}))
-    misshapen: list[tuple[int, str]] = field(default_factory=list)
-    """The line and the cause of each element that is not where the schema has it."""
-    size_bytes: int = 0
+    employees: pl.DataFrame
+    entries: pl.DataFrame
+    links: pl.DataFrame
+    faults: list[Fault]
+    """All but those of its entries' values."""
+    size_bytes: int
 
 
 def is_submission(member: Member) -> bool:
@@ -74,43 +93,62 @@ def read_header(member: Member) -> Header:
 
 def read_submission(member: Member, with_hours: bool = True) -> Submission:
     stream, employees, ids, counts = _Stream(member), [], [], []
+    inspection = stream.inspection
     columns: list[list[object]] = [[] for _ in _ENTRIES]
     with closing(stream.elements()) as elements:
-        found = Submission(member.name, _header(member.name, next(elements, None)), misshapen=stream.misshapen)
+        header = _header(member.name, first := next(elements, None))
+        inspection.element(first, HEADER)
+        # Its own, as a schema keeps the errors of its last use.
+        shape = etree.XMLSchema(etree.fromstring(as_schema(header.format.items["staffHours"])))
         for element in elements:
             if element.tag == "header":
                 raise _fault(member.name, element.sourceline, "a second header. Give each submission its own file")
+            inspection.employee_id = employee_id = _id(element, "employeeId")
             if element.tag == "employee":
-                dates = element.findtext("hireDate"), element.findtext("terminationDate")
-                employees.append((element.findtext("employeeId"), element.sourceline, *dates))
+                employees.append(employee_id)
+                inspection.element(element, header.format.items["employee"])
             elif not with_hours:
                 break
             else:
-                entries = _entries(element, stream)
-                ids.append(element.findtext("employeeId"))
+                entries = _entries(element, header.format, shape, inspection)
+                ids.append(employee_id)
                 counts.append(len(entries[0]))
                 for column, values in zip(columns, entries, strict=True):
                     column += values
+            inspection.employee_id = None
+    process_type, links = _sections(stream.root, header, inspection) if stream.root is not None else (None, [])
     staff = pl.DataFrame([pl.Series("employee_id", ids, pl.String), pl.Series("count", counts, pl.UInt32)])
-    tidy_id = pl.col("employee_id").fill_null("").str.strip_chars()
-    each_entry = staff.filter(pl.col("count") > 0).select(tidy_id.repeat_by("count").explode())
-    found.entries = pl.DataFrame(dict(zip(_ENTRIES, columns, strict=True)), _ENTRIES).hstack(each_entry)
-    found.employees = pl.DataFrame(employees, _EMPLOYEES, orient="row").with_columns(tidy_id)
-    found.process_type, found.size_bytes = stream.process_type, stream.size_bytes
-    return found
+    each_entry = staff.filter(pl.col("count") > 0).select(pl.col("employee_id").repeat_by("count").explode())
+    return Submission(
+        member.name,
+        header,
+        process_type,
+        pl.DataFrame({"employee_id": employees}, _EMPLOYEES),
+        pl.DataFrame(dict(zip(_ENTRIES, columns, strict=True)), _ENTRIES).hstack(each_entry),
+        pl.DataFrame(links, _LINKS, orient="row"),
+        inspection.faults,
+        stream.size_bytes,
+    )
 
 
-def _entries(staff: etree._Element, stream: "_Stream") -> list[list[object]]:
+def _id(element: etree._Element, tag: str) -> str:
+    found = next(element.iterchildren(tag), None)
+    return "" if found is None else trimmed(found.text).upper()
+
+
+def _entries(
+    staff: etree._Element, format: Format, shape: etree.XMLSchema, inspection: Inspection
+) -> list[list[object]]:
     """One employee's entries, as the columns of `_ENTRIES`."""
-    if not stream.shape.validate(staff):
-        error = stream.shape.error_log[0]
-        stream.misshapen.append((error.line, error.message.rstrip(".")))
+    if not shape.validate(staff):
+        inspection.element(staff, format.items["staffHours"], without=ENTRY_TAGS.values())
         rows = [
-            (entry.sourceline, day.findtext("date"), *map(entry.findtext, _VALUES))
+            (entry.sourceline, day.findtext("date", ABSENT), *(entry.findtext(tag, ABSENT) for tag in _VALUES))
             for day in staff.iter("workDay")
             for entry in day.iter("hourEntry")
         ]
         return [[row[at] for row in rows] for at in range(len(_ENTRIES))]
+    inspection.value(staff[0], format.employee_id)
     # Each entry is known to have its three values, so they can be taken a column at a time, which is far quicker.
     hours, dates = list(staff.iter("hours")), [each.text for each in staff.iter("date")]
     if len(dates) != len(hours):
@@ -119,21 +157,47 @@ def _entries(staff: etree._Element, stream: "_Stream") -> list[list[object]]:
     return [[each.sourceline for each in hours], dates, [each.text for each in hours], *codes]
 
 
-def _header(name: str, element: etree._Element | None) -> Header:
-    if element is None or element.tag != "header":
-        raise _fault(name, 1 if element is None else element.sourceline, f"<{ROOT}> does not begin with a <header>")
+def _sections(
+    root: etree._Element, header: Header, inspection: Inspection
+) -> tuple[str | None, list[tuple[str, str, int]]]:
+    """The process type and the links, from what is left of the file once its employees and hours have been taken."""
+    links, hours = [], root.find("staffingHours")
+    if not header.is_of_links:
+        inspection.element(root, header.format.root, without=_PARENTS)
+    elif hours is not None or root.find("employees") is not None:
+        problem = f"is that of a file of links. Employees and hours need {formats.LATEST}"
+        inspection.add(root[0], "The fileSpecVersion", Breach("bad_code", -3676, problem))
+    else:
+        # The tags around a pair of ids are known only at second hand, so any are taken.
+        for link in dict.fromkeys([*root.iter(LINK.name), *(each.getparent() for each in root.iter(*LINK.children))]):
+            inspection.element(link, LINK)
+            links.append((_id(link, "oldEmployeeId"), _id(link, "newEmployeeId"), link.sourceline))
+    if hours is None:
+        return None, links
+    # One that is neither is a fault already, and a merge deletes nothing.
+    return REPLACE if trimmed(hours.get("processType")).lower() == REPLACE else MERGE, links
 
-    def value(tag: str, pattern: str, meaning: str) -> str:
-        if not re.fullmatch(pattern, text := (element.findtext(tag) or "").strip()):
-            line = next(element.iter(tag), element).sourceline
-            raise _fault(name, line, f"the header needs a <{tag}> that is {meaning}")
+
+def _header(name: str, element: etree._Element | None) -> Header:
+    """A file is refused if it does not say whose it is, or of which quarter."""
+    if element is None or element.tag != "header":
+        cause = f"<{ROOT}> does not begin with a <header> (CMS's edit {formats.HEADER_EDIT})"
+        raise _fault(name, 1 if element is None else element.sourceline, cause)
+
+    def value(tag: str, is_enough: str = "(?!)") -> str:
+        item, found = HEADER.children[tag], element.find(tag)
+        assert not isinstance(item.content, tuple)
+        if found is None:
+            raise _fault(name, element.sourceline, f"the header lacks <{tag}> (CMS's edit {item.edit})")
+        if not re.fullmatch(is_enough, text := trimmed(found.text)):
+            for breach in breaches_of(item.content, text):
+                raise _fault(name, found.sourceline, f"<{tag}> {breach.problem} (CMS's edit {breach.edit})")
         return text
 
-    facility_id, state = value("facilityId", ".{1,64}", "not blank"), value("stateCode", "[A-Za-z]{2}", "two letters")
-    year, quarter = value("federalFiscalYear", r"20\d\d", "a year"), value("reportQuarter", "[1-4]", "1, 2, 3 or 4")
+    facility_id, state = value("facilityId", ".{1,64}"), value("stateCode", "[A-Za-z]{2}")
     # A federal year begins in the October before.
-    calendar = add_quarters(f"{year}Q{quarter}", -1)
-    return Header(facility_id, state.upper(), calendar, element.get("fileSpecVersion", "").strip(), element.sourceline)
+    calendar = add_quarters(f"{int(value('federalFiscalYear').lstrip('+0'))}Q{value('reportQuarter')}", -1)
+    return Header(facility_id, state.upper(), calendar, trimmed(element.get("fileSpecVersion")), element.sourceline)
 
 
 class _Stream:
@@ -141,13 +205,9 @@ class _Stream:
 
     def __init__(self, member: Member) -> None:
         self.member, self.size_bytes = member, 0
-        self.process_type: str | None = None
-        self.misshapen: list[tuple[int, str]] = []
-
-    @cached_property
-    def shape(self) -> etree.XMLSchema:
-        """Its own, as a schema keeps the errors of its last use."""
-        return etree.XMLSchema(etree.fromstring(_shape_of_hours()))
+        self.inspection = Inspection()
+        self.root: etree._Element | None = None
+        """Once the whole file has been read."""
 
     def elements(self) -> Generator[etree._Element, None, None]:
         try:
@@ -171,9 +231,11 @@ class _Stream:
         )
         held_bytes, line = 0, 1
         with self.member.open(SUBMISSION_FILE.max_bytes) as source:
-            piece = source.read(HEAD_BYTES)
-            self._refuse_prolog(decode_head(piece))
-            while piece:
+            head = source.read(HEAD_BYTES)
+            self._refuse_prolog(decode_head(head))
+            # The first piece is small, as often only the header is wanted.
+            rest = iter(partial(source.read, _PIECE_BYTES), b"")
+            for piece in chain((head[:_HEADER_BYTES], head[_HEADER_BYTES:]), rest):
                 self.size_bytes += len(piece)
                 held_bytes += len(piece)
                 parser.feed(piece)
@@ -184,12 +246,11 @@ class _Stream:
                     self._place(element)
                     yield element
                     held_bytes, line = 0, element.sourceline
-                    element.clear()
+                    element.clear(keep_tail=True)
                 if held_bytes > limits.XML_ELEMENT_BYTES:
                     size = limits.size_text(limits.XML_ELEMENT_BYTES)
                     raise _fault(self.member.name, line, f"an element after this is larger than the limit of {size}")
-                piece = source.read(_PIECE_BYTES)
-        self._close(parser.close())
+        self.root = parser.close()
 
     def _refuse_prolog(self, head: str) -> None:
         """Before the parser sees any of it."""
@@ -213,39 +274,9 @@ class _Stream:
             raise _fault(self.member.name, 1, "it has a DOCTYPE. A submission may have no DTD: remove it")
         while element.tag != "header" and (before := element.getprevious()) is not None:
             if before.tag != element.tag:
-                self._stray(before)
+                self.inspection.stray(before, parent.tag)
+            self.inspection.loose_text(before, before.tail)
             parent.remove(before)
-
-    def _close(self, root: etree._Element) -> None:
-        for section in root:
-            if section.tag not in _SECTIONS:
-                self._stray(section)
-            elif section.tag in ("employees", "staffingHours"):
-                for element in (each for each in section if each.tag not in _PARENTS):
-                    self._stray(element)
-        if (hours := root.find("staffingHours")) is not None:
-            self.process_type = hours.get("processType", "").strip()
-            if self.process_type not in (MERGE, REPLACE):
-                cause = f'<staffingHours> needs a processType of "{MERGE}" or "{REPLACE}"'
-                raise _fault(self.member.name, hours.sourceline, cause)
-
-    def _stray(self, element: etree._Element) -> None:
-        self.misshapen.append((element.sourceline, f"Element '{element.tag}' is not expected here, and was not read"))
-
-
-@cache
-def _shape_of_hours() -> str:
-    """The order and nesting that CMS's schema gives <staffHours>. It leaves the values alone."""
-
-    def element(name: str, *children: str, repeats: bool = False) -> str:
-        inside = f"<complexType><sequence>{''.join(children)}</sequence></complexType>" if children else ""
-        options = ' maxOccurs="unbounded"' * repeats + ' type="anySimpleType"' * (not children)
-        return f'<element name="{name}"{options}>{inside}</element>'
-
-    entries = element("hourEntries", element("hourEntry", *map(element, _VALUES), repeats=True), repeats=True)
-    days = element("workDays", element("workDay", element("date"), entries, repeats=True))
-    staff = element("staffHours", element("employeeId"), days)
-    return f'<schema xmlns="http://www.w3.org/2001/XMLSchema">{staff}</schema>'
 
 
 def _cause(error: etree.XMLSyntaxError) -> str:

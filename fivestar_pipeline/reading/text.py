@@ -66,6 +66,23 @@ def records(text: str, separator: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text.replace("\0", "")), delimiter=separator, skipinitialspace=True)
 
 
+def fields(line: str, separator: str) -> list[str]:
+    try:
+        return next(records(line, separator), [])
+    except csv.Error:
+        return []
+
+
+def split(line: str) -> tuple[str, list[str]]:
+    """The separator that parts it into the most fields, and those."""
+    return max(((mark, fields(line, mark)) for mark in SEPARATORS), key=lambda parted: len(parted[1]))
+
+
+def as_lines(rows: Iterable[Iterable[object]], separator: str = ",") -> bytes:
+    csv.writer(written := io.StringIO(), delimiter=separator).writerows(rows)
+    return written.getvalue().encode(errors="replace")
+
+
 def blocks(read: Callable[[int], bytes], name: str, separator: str, width: int) -> Iterator[bytes]:
     """The file in pieces that each end with a whole record. The last piece ends as the file does.
 
@@ -143,8 +160,7 @@ def scan(block: bytes, separator: str, schema: Mapping[str, Any], is_utf8: bool 
 
 def requoted(block: bytes, separator: str) -> bytes:
     """The same records in strict CSV, by way of Python's more forgiving reader."""
-    csv.writer(rewritten := io.StringIO(), delimiter=separator).writerows(records(decode_head(block), separator))
-    return rewritten.getvalue().encode()
+    return as_lines(records(decode_head(block), separator), separator)
 
 
 def as_utf8(block: bytes) -> bytes:

@@ -1,6 +1,6 @@
-"""Finds what a file does not say: columns that are absent or wholly empty, and zeros that stand for blanks."""
+"""Finds what a file does not say: the columns that are absent or wholly empty."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
@@ -13,6 +13,8 @@ from fivestar_pipeline.tables.gaps import Bearing, Gap
 
 _ALIKE = 0.8
 _NEAR_SHOWN = 2
+_WARNINGS_OF_A_FILE = 2
+_NEAREST = "nearest in the file"
 
 
 @dataclass
@@ -55,7 +57,7 @@ def sought(column: Column, unused: Sequence[str]) -> str:
 
 def _beside(column: Column, near: Sequence[str]) -> str:
     seen = " and ".join(f'"{header}"' for header in near)
-    return f'"{column.label}"' + (f" (nearest in the file: {seen})" if near else "")
+    return f'"{column.label}"' + (f" ({_NEAREST}: {seen})" if near else "")
 
 
 def _near(column: Column, unused: Sequence[str]) -> list[str]:
@@ -98,19 +100,17 @@ def _sentences(named: Mapping[Column, str]) -> list[str]:
     return [f"Without {', '.join(names)}, {bearing.otherwise}." for bearing, names in grouped.items()]
 
 
-def without_filled_zeros(
-    rows: pl.DataFrame, table: Table, labels: Mapping[str, str], month: str | None
-) -> tuple[pl.DataFrame, list[str]]:
-    """Blanks again where a program has filled them with 0, and what to say of it."""
-    tests = {
-        column.name: pl.col(column.name).eq(0) & column.zero_is_blank.applies(month)
-        for column in table.columns
-        if column.zero_is_blank and column.name in labels and (rows[column.name] == 0).any()
+def with_columns_in_one(warnings: Sequence[str]) -> list[str]:
+    """One line for a file that has many of those sentences. One that offers a header to rename stays as it is."""
+    files = {warning: warning.partition(": Without ")[0] for warning in warnings if _is_of_absent_columns(warning)}
+    counts = Counter(files.values())
+    lines = {
+        warning: f"{file} lacks many columns, so some stars may be copied from CMS. --details names them."
+        for warning, file in files.items()
+        if counts[file] > _WARNINGS_OF_A_FILE
     }
-    counts = rows.select(**{name: test.sum() for name, test in tests.items()}).row(0, named=True) if tests else {}
-    if not (filled := [name for name, count in counts.items() if count]):
-        return rows, []
-    columns = ", ".join(f'"{labels[name]}"' for name in filled)
-    repair = f"{sum(counts.values()):,} zeros are impossible, or beside a footnote that says there is no value, and"
-    blanked = (pl.when(~tests[name].fill_null(False)).then(name).alias(name) for name in filled)
-    return rows.with_columns(blanked), [f"{repair} were read as blank ({columns})"]
+    return list(dict.fromkeys(lines.get(warning, warning) for warning in warnings))
+
+
+def _is_of_absent_columns(warning: str) -> bool:
+    return ': Without "' in warning and _NEAREST not in warning

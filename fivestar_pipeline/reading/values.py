@@ -22,6 +22,7 @@ from fivestar_pipeline.reading.spellings import (
 )
 from fivestar_pipeline.tables import kinds
 from fivestar_pipeline.tables.declaration import Column
+from fivestar_pipeline.words import counted
 
 NUMERIC = (kinds.NUMBER, kinds.INTEGER)
 
@@ -60,7 +61,7 @@ class Coercion:
     def _note_short_tags(self, column: Column) -> None:
         tags = self._distinct(column.name)
         if short := tags.spread(tags.texts.str.contains(r"^\d{1,3}$")).sum():
-            self.repairs.append(f"leading zeros were restored to {short:,} tag numbers")
+            self.repairs.append(f"leading zeros were restored to {counted(int(short), 'tag number')}")
 
     def _text(self, column: Column) -> pl.Series:
         distinct = self._distinct(column.name)
@@ -93,8 +94,8 @@ class Coercion:
         odd = {name: self.cells[name].filter(values.is_null()).unique().drop_nulls() for name, values in plain.items()}
         if any(not kinds.is_blank(cell) for cells in odd.values() for cell in cells):
             evidence = (kinds.tidy(cell) for name in plain for cell in self._texts(name) if not kinds.is_blank(cell))
-            parse = partial(parse_number, decimal_comma=comma_is_decimal(evidence, self.separator))
-            plain = {column.name: self._mapped(column, parse, pl.Float64()) for column in spelled}
+            decimal_comma = comma_is_decimal(evidence, self.separator)
+            plain = {c.name: self._mapped(c, partial(_number, c, decimal_comma), pl.Float64()) for c in spelled}
         return [self._finished(column, plain.get(column.name, self.cells[column.name])) for column in columns]
 
     def _finished(self, column: Column, values: pl.Series) -> pl.Series:
@@ -133,7 +134,9 @@ class Coercion:
         self._faults_by_problem(column, pairs, problems)
         if repaired:
             examples = ", ".join(f"{cell} is {whole}" for cell, whole in sorted(repaired.items(), key=_longest)[:3])
-            self.repairs.append(f"{len(repaired):,} CCNs that a spreadsheet damaged were restored ({examples})")
+            verb = "was" if len(repaired) == 1 else "were"
+            ccns = counted(len(repaired), "CCN")
+            self.repairs.append(f"{ccns} that a spreadsheet damaged {verb} restored ({examples})")
         return pairs.replace_strict(restored, default=cells, return_dtype=pl.String) if restored else cells
 
     def _mapped(self, column: Column, parse: Callable[[str], object], dtype: pl.DataType | None = None) -> pl.Series:
@@ -168,6 +171,12 @@ class Coercion:
             text = f'a "{self.labels[column.name]}" {problem}'
             fault = Fault.of_rows(text, rows[ROW], rows[column.name], column.name)
             self.faults.append(fault.of_the_file() if problem in self._ambiguous else fault)
+
+
+def _number(column: Column, decimal_comma: bool | None, cell: str) -> float | None:
+    if column.worded and (words := re.fullmatch(column.worded, cell, re.IGNORECASE)):
+        return float(words[1]) if words[1] else None
+    return parse_number(cell, decimal_comma=decimal_comma)
 
 
 def _date(kind: kinds.DateKind, day_first: bool | None, cell: str) -> date | None:

@@ -10,6 +10,7 @@ from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.records import CaseMixWeights, CensusMethod
 from fivestar_pipeline.scoring.staffing.case_mix import GROUP_COLUMN, case_mix
 from fivestar_pipeline.scoring.staffing.census import RECORD_DATE, in_look_back, resident_stays
+from fivestar_pipeline.words import counted
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ def assessed_case_mix(given: Assessed, weights: CaseMixWeights, notes: list[str]
     if (~given.stays[column].is_in(list(weights.nursing_indexes or weights.strive_minutes))).any():
         notes.append(f"Some assessments have a {column} that is no {weights.system} group; case mix leaves them out.")
     if ungrouped := len(given.homes) - mix.height:
-        notes.append(f"{ungrouped:,} homes have no resident day with a {column}, so they keep CMS's case mix.")
+        homes = counted(ungrouped, "home has", "homes have")
+        notes.append(f"{homes} no resident day with a {column}, so CMS's case mix is used.")
     return mix
 
 
@@ -52,12 +54,14 @@ def _assessed_homes(
     keeps_pbj = pl.col("stale") & pl.col("ccn").is_in(daily["ccn"].unique().implode())
     if len(stale := homes.filter(keeps_pbj)["ccn"]):
         notes.append(
-            f"The assessments of {len(stale):,} homes (first: {stale[0]}) end before {quarter}: PBJ's census is used."
+            f"The assessments of {counted(len(stale), 'home')} (first: {stale[0]}) end before {quarter}: "
+            "PBJ's census is used."
         )
     homes = homes.filter(~keeps_pbj)
     if len(short := homes.filter("short")["ccn"]):
         notes.append(
-            f"The assessments of {len(short):,} homes (first: {short[0]}) begin less than {rule.lapse_days} days "
+            f"The assessments of {counted(len(short), 'home')} (first: {short[0]}) begin "
+            f"less than {rule.lapse_days} days "
             f"before {quarter}, so the census may miss residents. Extract the year before the quarter too."
         )
     return homes["ccn"]

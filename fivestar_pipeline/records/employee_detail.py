@@ -22,6 +22,7 @@ from fivestar_pipeline.store.records import SourceFile, digest_of, to_json
 from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables.quarter_results import PBJ_EMPLOYEES
 from fivestar_pipeline.tables.record_files import EMPLOYEE_FILE
+from fivestar_pipeline.words import counted
 
 ROWS_IN_MEMORY = 3_000_000
 _ROW_GROUP_ROWS = 100_000
@@ -96,7 +97,7 @@ def _parse(store: Store, quarter: str, files: Sequence[SourceFile], scratch: Pat
         written = [_written((_joined(group, files, notes) for group in groups), scratch / "joined")]
     parts, names = [part for each in written for part in each.parts], " and ".join(file.name for file in files)
     if blank := sum(each.blank_hours for each in written):
-        notes.append(f"{names}: {blank:,} rows have no hours, and do not count as days worked.")
+        notes.append(f"{names}: {counted(blank, 'row has', 'rows have')} no hours. Those are not days worked.")
     homes = [_summary(rows, names) for rows in by_home_group(parts, counts, _COLUMNS)]
     return Detail(parts, PBJ_EMPLOYEES.conform(pl.concat(homes)), notes)
 

@@ -28,12 +28,13 @@ from fivestar_pipeline.tables.record_files import (
     TRAINEE_JOB,
     only,
 )
+from fivestar_pipeline.words import counted
 
 _DAYS = only(DAILY_FILE, *(name for name in DAILY_FILE.schema if name != "provider_name"))
 
 
 def _rows_have(count: int) -> str:
-    return "1 row has" if count == 1 else f"{count:,} rows have"
+    return counted(count, "row has", "rows have")
 
 
 def _read_ahead(readings: Iterator[Reading]) -> Iterator[Reading]:
@@ -80,8 +81,9 @@ def read_daily(members: Sequence[Member], quarter: str, notes: list[str]) -> pl.
     if _rises_strictly(daily) or _rises_strictly(daily := PBJ_DAILY.conform(daily)):
         return daily
     for member in members:
-        _refuse_repeated_days(member)
-    parts = [Part.of_filled(member.name, pl.concat(batches)) for member, batches in zip(members, files, strict=True)]
+        notes += [repair for repair in _repeated_days_in(member) if repair not in notes]
+    once = (pl.concat(batches).unique(maintain_order=True) for batches in files)
+    parts = [Part.of_filled(member.name, rows) for member, rows in zip(members, once, strict=True)]
     joined = join(parts, DAILY_FILE)
     notes += joined.notes
     if not _rises_strictly(daily := PBJ_DAILY.conform(joined.rows)):
@@ -116,9 +118,10 @@ def _rises_strictly(daily: pl.DataFrame) -> bool:
     return bool(daily.select(((ccn > ccn.shift()) | ((ccn == ccn.shift()) & (day > day.shift()))).all()).item())
 
 
-def _refuse_repeated_days(member: Member) -> None:
+def _repeated_days_in(member: Member) -> list[str]:
+    """A warning on those that agree. Any other is refused."""
     try:
-        read_table(member, replace(only(DAILY_FILE, *DAILY_FILE.key), key=DAILY_FILE.key))
+        return read_table(member, replace(_DAYS, key=DAILY_FILE.key)).repairs
     except InputError as error:
         raise InputError(f"{error} Keep one row for each home and day.", DAILY_FILE.name) from error
 
@@ -144,7 +147,7 @@ def read_assessments(members: Sequence[Member], notes: list[str]) -> pl.DataFram
         for problem, is_wrong in faults.items():
             if len(places := reading.rows.select(is_wrong.arg_true() + 1).to_series()):
                 cause = f"{_rows_have(len(places))} {problem} (first: row {places[0]:,} below the header)."
-                raise InputError(f"{member.name}: {cause} Correct the extract.", ASSESSMENT_FILE.name)
+                raise InputError(f"{member.name}: {cause} Correct the file.", ASSESSMENT_FILE.name)
         notes += reading.repairs
         parts.append(Part(member.name, reading.rows, reading.absent_columns))
     joined = join(parts, ASSESSMENT_FILE, RECORD_KEY)

@@ -1,7 +1,6 @@
 """Finds the quarter of staffing records that a monthly refresh rests on. A month never needs one."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -10,9 +9,9 @@ from fivestar_pipeline.errors import StoreError
 from fivestar_pipeline.periods import add_quarters, first_day, month_of, quarter_days, quarter_of
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.records import StaffingLevels, StaffingQuarter
-from fivestar_pipeline.store.made import Made
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import MONTHLY, QUARTERLY, Release, digest_of
+from fivestar_pipeline.store.table_result import TableResult
 from fivestar_pipeline.tables.quarter_results import CASE_MIX, IS_OWN, STAFFING_LEVELS, TURNOVER, of_cms
 from fivestar_pipeline.tables.record_files import DAILY_FILE, EMPLOYEE_FILE
 from fivestar_pipeline.tables.submission_files import SUBMISSION_FILE
@@ -31,8 +30,8 @@ _TAKEN = {"levels": (STAFFING_LEVELS, CASE_MIX), "turnover": (TURNOVER,)}
 @dataclass(frozen=True)
 class QuarterLink:
     facts: dict[str, str | None] = field(default_factory=dict)
-    """The quarter of its `levels` and that of its `turnover`. Kept in the month's manifest, for `quarter_leans`."""
-    leans_on: dict[str, str] = field(default_factory=dict)
+    """The quarter of its `levels` and that of its `turnover`, which the month's manifest keeps."""
+    depends_on: dict[str, str] = field(default_factory=dict)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     """Those that are stored and have rows."""
     warnings: list[str] = field(default_factory=list)
@@ -80,26 +79,24 @@ def link_quarter(workspace: Workspace, month: str, intervals: pl.DataFrame) -> Q
             link.warnings.append(f"{error} Until then, staffing rests on CMS's figures.")
             continue
         link.tables.update({name: rows for name, rows in tables.items() if rows.height})
-        link.leans_on.update(_lean(part, stored))
+        link.depends_on.update(_dependency(part, stored))
     if workspace.settings.flag(OWN_TURNOVER) and "turnover" not in link.tables:
         link.warnings.append(f"No turnover is stored for {link.facts['turnover']}, so CMS's is rated.")
     return link
 
 
-def quarter_leans(workspace: Workspace, facts: dict[str, str | None]) -> dict[str, str]:
-    """What `link_quarter` would lean on now, without reading a table."""
-    return {name: digest for part, stored in _stored(workspace, facts) for name, digest in _lean(part, stored).items()}
+def quarter_dependencies(workspace: Workspace, facts: dict[str, str | None]) -> dict[str, str]:
+    """What `link_quarter` would depend on now, without reading a table."""
+    return {
+        name: digest for part, stored in _stored(workspace, facts) for name, digest in _dependency(part, stored).items()
+    }
 
 
 def months_using(workspace: Workspace, quarter: str) -> list[str]:
     if (stored := workspace.store.current(QUARTERLY, quarter)) and is_all_own(stored.manifest.release):
         return []
-    found = []
-    for month in workspace.store.keys(MONTHLY):
-        with suppress(StoreError):
-            if quarter in workspace.store.require(MONTHLY, month).manifest.facts["quarter"].values():
-                found.append(month)
-    return found
+    months = filter(None, (workspace.store.readable(MONTHLY, key) for key in workspace.store.keys(MONTHLY)))
+    return [month.key for month in months if quarter in month.manifest.facts["quarter"].values()]
 
 
 def _named(intervals: pl.DataFrame, *codes: str) -> str | None:
@@ -110,16 +107,12 @@ def _named(intervals: pl.DataFrame, *codes: str) -> str | None:
 
 def _stored(workspace: Workspace, facts: dict[str, str | None]) -> Iterator[tuple[str, Stored]]:
     for part, quarter in facts.items():
-        with suppress(StoreError):
-            if (
-                quarter
-                and (stored := workspace.store.current(QUARTERLY, quarter))
-                and not is_all_own(stored.manifest.release)
-            ):
-                yield part, stored
+        stored = workspace.store.readable(QUARTERLY, quarter) if quarter else None
+        if stored and not is_all_own(stored.manifest.release):
+            yield part, stored
 
 
-def _lean(part: str, stored: Stored) -> dict[str, str]:
+def _dependency(part: str, stored: Stored) -> dict[str, str]:
     tables = {name: table["sha256"] for name, table in stored.manifest.tables.items()}
     tables |= stored.manifest.facts.get(_WITHOUT_OWN, {})
     return {f"{stored.key} {part}": digest_of([tables[table.name] for table in _TAKEN[part]])}
@@ -129,7 +122,7 @@ def without_own(levels: pl.DataFrame, turnover: pl.DataFrame) -> dict[str, dict[
     """A quarter's fact that keeps its months as they are when only homes' own rows change: the hashes of the rest."""
     tables = {STAFFING_LEVELS.name: levels, TURNOVER.name: turnover}
     hashes = {
-        name: Made.of(name, "", of_cms(rows), [], {}).sha256
+        name: TableResult.of(name, "", of_cms(rows), [], {}).sha256
         for name, rows in tables.items()
         if rows.filter(IS_OWN).height
     }

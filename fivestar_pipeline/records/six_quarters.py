@@ -1,13 +1,11 @@
 """Gathers a quarter and the five stored before it, and measures turnover from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import polars as pl
 
-from fivestar_pipeline.errors import StoreError
 from fivestar_pipeline.periods import quarter_days
 from fivestar_pipeline.records.employee_detail import Detail, by_home_group, employee_detail
 from fivestar_pipeline.rules.book import Rules
@@ -20,6 +18,7 @@ from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables.quarter_results import IS_OWN, OWN, STAFFING_LEVELS, TURNOVER, of_cms
 from fivestar_pipeline.tables.record_files import EMPLOYEE_FILE
 from fivestar_pipeline.tables.submission_files import SUBMISSION_FILE
+from fivestar_pipeline.words import counted
 
 _OF_EMPLOYEES = (EMPLOYEE_FILE, SUBMISSION_FILE)
 _WORK = ("ccn", "employee_id", "date", "job", "hours")
@@ -47,18 +46,15 @@ def submitted(store: Store, stored: Stored) -> Submitted:
 
 def earlier_quarters(store: Store, quarter: str, release: Release) -> list[Stored]:
     """The stored quarters that this one's turnover rests on. Without employees' hours it rests on none."""
-    found = []
-    for key in Window(quarter).quarters[:-1] if any(release.file(table.name) for table in _OF_EMPLOYEES) else ():
-        with suppress(StoreError):
-            found.append(store.current(QUARTERLY, key))
-    return [stored for stored in found if stored]
+    keys = Window(quarter).quarters[:-1] if any(release.file(table.name) for table in _OF_EMPLOYEES) else ()
+    return [stored for key in keys if (stored := store.readable(QUARTERLY, key))]
 
 
 def without_detail(quarter: str, six: Mapping[str, Submitted]) -> list[str]:
     return [key for key in Window(quarter).quarters if key not in six or not six[key].detail]
 
 
-def turnover_leans(earlier: list[Stored]) -> dict[str, str]:
+def turnover_dependencies(earlier: list[Stored]) -> dict[str, str]:
     return {each.key: digest_of(each.manifest.release.digest, each.digest("staffing_levels")) for each in earlier}
 
 
@@ -86,12 +82,14 @@ def quarter_turnover(quarter: str, six: Mapping[str, Submitted], rules: Rules, n
     measured = turnover(counts, _submissions(counts["ccn"], six, homes, rules[StaffingLevels]), window, rule)
     if left_out := counts.height - measured.height:
         notes.append(
-            f"{left_out:,} homes have no turnover: a quarter's employee detail lacks them and its daily file does not."
+            f"{counted(left_out, 'home has', 'homes have')} no turnover, being in a quarter's daily file but "
+            "not in its employee detail."
         )
     if unchecked := (measured["quarters_checked"] < QUARTERS).sum():
         absent = ", ".join(key for key in window.quarters if six[key].levels.is_empty())
         notes.append(
-            f"{unchecked:,} homes lack a whole quarter of daily hours among the six, so their turnover may be shown "
+            f"{counted(int(unchecked), 'home lacks', 'homes lack')} a whole quarter of daily hours among the six, "
+            "so turnover may be shown "
             f"where CMS would exclude it.{f' No daily file is stored for {absent}.' if absent else ''}"
         )
     return measured

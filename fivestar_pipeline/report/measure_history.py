@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from fivestar_pipeline.analysis.rescoring import STAFFING_MEASURES
 from fivestar_pipeline.periods import first_day, quarter_of
+from fivestar_pipeline.scoring.rescoring import STAFFING_MEASURES
 from fivestar_pipeline.store.partition import Stored
 
 MOST_QUARTERS = 12

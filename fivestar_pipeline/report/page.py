@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from fivestar_pipeline import __version__
 
 _STATIC = Path(__file__).parent / "static"
-_STYLES = ("report.css", "home.css", "portfolio.css")
+_STYLES = ("report.css", "home.css", "payments.css", "portfolio.css", "watch.css")
 _SCRIPTS = (
     "elements.js",
     "data.js",
@@ -20,13 +20,18 @@ _SCRIPTS = (
     "forecast.js",
     "rescoring.js",
     "what_if.js",
+    "next_survey.js",
     "way_up.js",
     "peers.js",
     "special_focus.js",
+    "nearby.js",
+    "payments.js",
     "home.js",
     "workbook.js",
+    "watch.js",
     "portfolio_rows.js",
     "portfolio.js",
+    "compare.js",
     "app.js",
 )
 

@@ -1,39 +1,39 @@
 """What the portfolio pages need of each home, beyond the report's index."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from fivestar_pipeline.analysis.outlook.alerts import CONCERNS, NEAR_SHARE, SOON_MONTHS, alerts
+from fivestar_pipeline.insights.outlook.alerts import CONCERNS, NEAR_SHARE, SOON_MONTHS, alerts
+from fivestar_pipeline.insights.shown_stars import stored_stars
+from fivestar_pipeline.insights.way_up.costs import ways_by_home
 from fivestar_pipeline.rules.book import Rules
-from fivestar_pipeline.scoring.refresh import CARRIED
 from fivestar_pipeline.scoring.snapshot import DOMAINS
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.tables.forecasts import FORECAST
 from fivestar_pipeline.tables.insights import OUTLOOK
 from fivestar_pipeline.tables.provider_file import PUBLISHED_RATINGS
-from fivestar_pipeline.tables.results import RATING_SNAPSHOT
 from fivestar_pipeline.tables.standing import OUTCOMES, PEERS, SPECIAL_FOCUS, WAY_UP
 
 _TREND_MONTHS = 12
 
 
 def portfolio_part(
-    stored: Stored, rules: Rules, history: Sequence[Stored], forecasts: Sequence[Stored]
+    stored: Stored, rules: Rules, history: Mapping[str, pl.DataFrame], forecasts: Sequence[Stored]
 ) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
-    """Frames with a `ccn`, and facts."""
-    outlook, recent = stored.read(OUTLOOK), history[-_TREND_MONTHS:]
-    plans = stored.read(WAY_UP).filter(pl.col("outcome").is_in(["plan", "survey"]))
+    """Frames with a `ccn`, and facts. `history` has each month's stars, as the report's index has them."""
+    outlook, recent = stored.read(OUTLOOK), dict(list(history.items())[-_TREND_MONTHS:])
+    plans = stored.read(WAY_UP).filter(pl.col("outcome").is_in(["wait", "plan", "out_of_reach", "survey"]))
     distances = pl.col("^.*_points_to_next$", "^.*_margin_points$")
     measured = outlook.select("ccn", measured=pl.any_horizontal(distances.is_not_null()).cast(pl.Int8))
     frames = {
         "standing": _percentiles(_trends(measured, recent), stored.read(PEERS)),
         "alerts": stored_alerts(stored, rules, forecasts),
-        "plans": plans.select("ccn", "outcome", "measure", "value_needed", "added_rn_hprd"),
+        "plans": ways_by_home(plans, stored.key),
     }
     facts = {
-        "months": [month.key for month in recent],
+        "months": list(recent),
         "concerns": CONCERNS,
         "outcomes": OUTCOMES,
         "near_pct": 100 * NEAR_SHARE,
@@ -47,7 +47,7 @@ def stored_alerts(stored: Stored, rules: Rules, forecasts: Sequence[Stored] = ()
     return alerts(
         stored.key,
         rules,
-        stored.read(RATING_SNAPSHOT),
+        stored_stars(stored),
         stored.read(OUTLOOK),
         stored.table("inspection_cut_points"),
         stored.read(SPECIAL_FOCUS),
@@ -56,13 +56,12 @@ def stored_alerts(stored: Stored, rules: Rules, forecasts: Sequence[Stored] = ()
     )
 
 
-def _trends(homes: pl.DataFrame, months: Sequence[Stored]) -> pl.DataFrame:
+def _trends(homes: pl.DataFrame, months: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     """A list of each month's overall star, which is negative where it was copied from CMS."""
-    star = pl.when(pl.col("overall_basis") == CARRIED).then(-pl.col("overall_stars")).otherwise("overall_stars")
-    for month in months:
-        stars = month.scan(RATING_SNAPSHOT.name).select("ccn", star.alias(month.key)).collect()
-        homes = homes.join(stars, on="ccn", how="left", maintain_order="left")
-    return homes.with_columns(trend=pl.concat_list(keys := [month.key for month in months])).drop(keys)
+    star = pl.when(overall_copied=1).then(-pl.col("overall")).otherwise("overall")
+    for key, stars in months.items():
+        homes = homes.join(stars.select("ccn", star.alias(key)), on="ccn", how="left", maintain_order="left")
+    return homes.with_columns(trend=pl.concat_list(list(months))).drop(list(months))
 
 
 def _percentiles(homes: pl.DataFrame, peers: pl.DataFrame) -> pl.DataFrame:

@@ -1,11 +1,11 @@
-"""What the page's what-if must know of each home, beyond the working that the page shows."""
+"""What the page's what-if must know of each home, beyond the figures that the page shows."""
 
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from fivestar_pipeline.analysis.rescoring import QM_RATINGS, STAFFING_MEASURES, rescore_staffing
+from fivestar_pipeline.insights.shown_stars import stored_stars
 from fivestar_pipeline.report.what_if_rules import rule_tables
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import InspectionCycles, ScoredCitations
@@ -19,9 +19,10 @@ from fivestar_pipeline.scoring.quality.listing import listed_measures
 from fivestar_pipeline.scoring.quality.points import points_of
 from fivestar_pipeline.scoring.quality.stars import qm_scores
 from fivestar_pipeline.scoring.refresh import CARRIED, Refresh
+from fivestar_pipeline.scoring.rescoring import QM_RATINGS, STAFFING_MEASURES, rescore_staffing
 from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.tables import refresh_files, results
-from fivestar_pipeline.tables.provider_file import PUBLISHED_MEASURES
+from fivestar_pipeline.tables.provider_file import PUBLISHED_MEASURES, STARS
 
 
 def what_if_inputs(stored: Stored, rules: Rules) -> tuple[dict[str, Any] | None, dict[str, pl.DataFrame]]:
@@ -32,12 +33,13 @@ def what_if_inputs(stored: Stored, rules: Rules) -> tuple[dict[str, Any] | None,
         stored.key,
         stored.table("providers"),
         stored.read(PUBLISHED_MEASURES),
-        stored.read(refresh_files.CITATIONS),
-        stored.read(results.MEASURE_VALUES),
-        stored.read(refresh_files.STATE_AVERAGES),
+        citations=stored.read(refresh_files.CITATIONS),
+        measure_values=stored.read(results.MEASURE_VALUES),
+        state_averages=stored.read(refresh_files.STATE_AVERAGES),
         intervals=stored.read(refresh_files.INTERVALS),
     )
-    tables, snapshot = rule_tables(refresh, rules), stored.read(results.RATING_SNAPSHOT)
+    tables, snapshot = rule_tables(refresh, rules), stored_stars(stored)
+    tables["published"] = [name for name in STARS if snapshot[f"{name}_by_cms"].any()]
     reasons = snapshot.select("ccn", "^.*_reason$", "^.*_stay_basis$")
     homes = refresh.providers.select("ccn", overall_withheld=is_withheld(rules))
     frames = {"what_if": homes}

@@ -5,8 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from fivestar_pipeline.analysis.rescoring import state_limits
-from fivestar_pipeline.analysis.what_if.scenarios import highest_values
 from fivestar_pipeline.rules.base import PointsTable
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import (
@@ -23,10 +21,11 @@ from fivestar_pipeline.scoring.inspections.citations import DUPLICATE_REASONS, c
 from fivestar_pipeline.scoring.inspections.stars import SCORE_PLACES
 from fivestar_pipeline.scoring.overall import overall_stars
 from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.rescoring import ADDED_HOURS, highest_values, state_limits
 from fivestar_pipeline.scoring.scales import FLOAT_SLACK
 from fivestar_pipeline.scoring.staffing.exceptions import NO_RN_HOURS, NO_VALID_HOURS
 from fivestar_pipeline.scoring.staffing.stars import HOURS_PLACES
-from fivestar_pipeline.tables.standing import RN_HOURS
+from fivestar_pipeline.tables.tags import LISTED_IN, known_tags
 
 _STARS = (None, 1, 2, 3, 4, 5)
 # What a citation of the newest survey or year is to the abuse icon, and one of the survey or year before.
@@ -56,13 +55,14 @@ def _overall(rules: Rules) -> dict[str, int | None]:
 
 def _inspection(refresh: Refresh, rules: Rules) -> dict[str, Any]:
     cycles, abuse = rules[InspectionCycles], rules[AbuseIcon]
-    periods = zip(complaint_periods(refresh, cycles), cycles.complaint_period_cycles, strict=True)
+    periods = zip(complaint_periods(refresh, rules), cycles.complaint_period_cycles, strict=True)
     weights = (each for each in (cycles.weights, cycles.weights_with_two_surveys) if each)
     by_share = cycles.revisit_unit == "percent"
     return {
         **rules[CitationPoints].model_dump(include={"points", "substandard_points", "duplicate_within_days"}),
         "substandard_tags": rules[SubstandardTags].tags,
         "excluded_tags": rules[ScoredCitations].excluded_tags,
+        "known": {"tags": known_tags(refresh.citations), "listed_in": LISTED_IN},
         "duplicate_reasons": DUPLICATE_REASONS,
         "periods": [{"first": str(first), "last": str(last), "cycle": cycle} for (first, last), cycle in periods],
         "weights": {len(each): [float(weight) for weight in each] for each in weights},
@@ -96,7 +96,7 @@ def _staffing(rules: Rules) -> dict[str, Any]:
             }
             for name in tables or LEVEL_MEASURES[:2]
         },
-        "more_rn_hours": RN_HOURS,
+        "added_hours": ADDED_HOURS,
         "matrix": stars.matrix and {**stars.matrix.model_dump(), "places": HOURS_PLACES},
         "minimum_scores": stars.minimum_scores,
         "valid_total_hprd": rules[StaffingAdjustment].valid_total_hprd,

@@ -31,12 +31,15 @@ class Dating(Strict):
     """The rule's first month is a change of method, in which every held inspection rating is released."""
     fitted_in: Month | None = Field(default=None, repr=False)
     """The month whose stars a fitted rule was fitted to, if not its first."""
+    estimated_from: dict[Month, tuple[str, ...]] = Field(default={}, repr=False)
+    """By month, the CCNs whose stars it was worked out from. Those stars are not agreement."""
     replaces: tuple[str, ...] = Field(default=(), repr=False)
     """The operator's other files whose rule this one takes the place of, in the months that both cover."""
 
     def __repr__(self) -> str:
-        # Stored months hold a hash of this text, so it must stay as it was for a rule that is not fitted.
-        return super().__repr__() + (f" fitted in {self.fitted_in}" if self.fitted_in else "")
+        # Stored months hold a hash of this text, so it must stay as it was for a rule without these keys.
+        later = {"fitted in": self.fitted_in, "estimated from": self.estimated_from}
+        return super().__repr__() + "".join(f" {words} {value}" for words, value in later.items() if value)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

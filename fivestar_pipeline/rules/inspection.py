@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fivestar_pipeline.rules.base import Strict, check_rising
+from fivestar_pipeline.rules.base import Month, Strict, check_rising
 
 Letter = Annotated[str, Field(pattern="^[A-L]$")]
 Tag = Annotated[str, Field(pattern=r"^\d{4}$")]
@@ -57,6 +57,11 @@ class InspectionCycles(Strict):
     @property
     def cycles(self) -> range:
         return range(1, len(self.weights) + 1)
+
+
+class ComplaintPeriods(Strict):
+    of_month: Month
+    """CMS did not bring this month's scores up to date, and they have the periods of that earlier month."""
 
 
 class InspectionStars(Strict):

@@ -12,30 +12,29 @@ KEPT_RULES = "rules"
 
 
 def as_kept(rules: Rules) -> dict[str, Any]:
+    by_name = {name: rule_as_kept(rule) for name, rule in rules.by_name.items()}
+    return {"rerated_in": rules.rerated_in, "by_name": by_name}
+
+
+def rule_as_kept(rule: Rule) -> dict[str, Any]:
     def plain(part: Strict | None) -> dict[str, Any] | None:
         # Defaults are spelled out, so that a release which changes one does not change this month.
         return part.model_dump(mode="json", by_alias=True) if part else None
 
-    by_name = {
-        name: {
-            "file": rule.file,
-            "from_operator": rule.from_operator,
-            "dating": plain(rule.dating),
-            "figures": plain(rule.body),
-        }
-        for name, rule in rules.by_name.items()
-    }
-    return {"rerated_in": rules.rerated_in, "by_name": by_name}
+    dating, figures = plain(rule.dating), plain(rule.body)
+    return {"file": rule.file, "from_operator": rule.from_operator, "dating": dating, "figures": figures}
 
 
 def from_kept(kept: dict[str, Any], in_force: Rules) -> Rules:
     """A topic that every month needs, and that was added after these were kept, is taken from `in_force`."""
-    by_name = {name: _rule(name, **entry) for name, entry in kept["by_name"].items()}
+    by_name = {name: rule_from_kept(name, **entry) for name, entry in kept["by_name"].items()}
     added = {name: rule for name, rule in in_force.by_name.items() if rule.topic.every_month and name not in by_name}
     return Rules(in_force.month, by_name | added, kept["rerated_in"])
 
 
-def _rule(name: str, file: str, from_operator: bool, dating: dict[str, Any], figures: dict[str, Any] | None) -> Rule:
+def rule_from_kept(
+    name: str, file: str, from_operator: bool, dating: dict[str, Any], figures: dict[str, Any] | None
+) -> Rule:
     topic = TOPICS[name.partition(".")[0]]
     body = None if figures is None else topic.model.model_validate(figures)
     return Rule(name, topic, Dating.model_validate(dating), body, file, from_operator)

@@ -30,3 +30,6 @@ class SpecialFocusSlots(Strict):
 
 class SourceSlip(Strict):
     """A known fault in what CMS published. The rule's note is shown as a warning."""
+
+    of_citations: bool = False
+    """It is shown only when citations were given."""

@@ -16,3 +16,7 @@ class Topic:
     domain: Domain
     every_month: bool = True
     """Whether each month from December 2008 must have a rule or a declared gap."""
+
+
+KINDS = {"inspection": "inspection", "staffing": "staffing", "qm": "quality", "overall": "overall"}
+"""What a rating's rules and stars are called in a sentence."""

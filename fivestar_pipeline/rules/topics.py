@@ -1,6 +1,6 @@
 """Every topic that a rule file may hold."""
 
-from fivestar_pipeline.rules import inspection, overall, quality, staffing
+from fivestar_pipeline.rules import inspection, overall, quality, staffing, surveys
 from fivestar_pipeline.rules.records import RECORD_TOPICS
 from fivestar_pipeline.rules.topic import Topic
 
@@ -15,6 +15,7 @@ TOPICS = {
         Topic("substandard_tags", inspection.SubstandardTags, "inspection"),
         Topic("scored_citations", inspection.ScoredCitations, "inspection"),
         Topic("inspection_cycles", inspection.InspectionCycles, "inspection"),
+        Topic("complaint_periods", inspection.ComplaintPeriods, "inspection", every_month=False),
         Topic("inspection_stars", inspection.InspectionStars, "inspection"),
         Topic("abuse_icon", inspection.AbuseIcon, "inspection"),
         Topic("staffing_adjustment", staffing.StaffingAdjustment, "staffing"),
@@ -30,6 +31,7 @@ TOPICS = {
         Topic("special_focus", overall.SpecialFocus, "overall"),
         *RECORD_TOPICS,
         SLOTS,
+        Topic("survey_interval", surveys.SurveyInterval, "other"),
         Topic("risk_adjustment", quality.RiskAdjustment, "other", every_month=False),
         Topic("source_slip", overall.SourceSlip, "other", every_month=False),
     )

@@ -1,17 +1,18 @@
 """The tables that scoring makes of one refresh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import polars as pl
 
 from fivestar_pipeline.rules.book import Rules
-from fivestar_pipeline.scoring.bundle import Bundle
 from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.tables import results
+from fivestar_pipeline.tables.declaration import Table
 
 
 @dataclass(frozen=True)
-class Ratings(Bundle):
+class Ratings:
     """Each field is the stored table of the same name."""
 
     citation_points: pl.DataFrame
@@ -24,5 +25,6 @@ class Ratings(Bundle):
     rating_snapshot: pl.DataFrame
 
 
+RATING_TABLES: list[Table] = [getattr(results, field.name.upper()) for field in fields(Ratings)]
 Rate = Callable[[Refresh, Rules, pl.DataFrame], Ratings]
 """Rates a refresh from start to finish, given CMS's stars to copy. It is `rate`, beside the monthly assets."""

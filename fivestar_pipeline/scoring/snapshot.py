@@ -70,7 +70,9 @@ def _basis(name: str) -> pl.Expr:
 
 
 def _reason(domain: Domain, rules: Rules) -> pl.Expr:
-    not_computed = "its inputs are not in the refresh" if rules.knows(domain) else "the rule for this month is unknown"
+    not_computed = (
+        "its inputs are not in the month's files" if rules.knows(domain) else "the rule for this month is unknown"
+    )
     own = pl.when(_is_computed(domain)).then(f"{domain}_reason").otherwise(pl.lit(not_computed))
     return pl.coalesce("withheld", pl.when(f"{domain}_doubted").then(pl.lit(UNKNOWN_INPUT)), own).alias(
         f"{domain}_reason"

@@ -20,7 +20,7 @@ _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 class OutOfTime(FivestarError):
     def __init__(self) -> None:
-        super().__init__("The source was too slow for one tick. The next goes on from here.")
+        super().__init__("The source was too slow this time. The sensor's next look goes on from here.")
 
 
 def has_deadline() -> bool:
@@ -41,7 +41,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
         _deadline.set(time.monotonic() + seconds)
         return work()
 
-    outcome = _in_background(bounded)
+    outcome = in_background(bounded)
     if not wait([outcome], seconds + _GRACE_SECONDS).done:
         raise OutOfTime
     return outcome.result()
@@ -49,7 +49,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
 
 def one_ahead(keys: Sequence[str], work: Callable[[str], Result]) -> Iterator[Future[Result]]:
     """Each key's finished work. The next key's is done while the caller is busy with this one."""
-    started = (_in_background(partial(work, key)) for key in keys)
+    started = (in_background(partial(work, key)) for key in keys)
     coming = next(started, None)
     while coming:
         wait([done := coming])
@@ -57,7 +57,7 @@ def one_ahead(keys: Sequence[str], work: Callable[[str], Result]) -> Iterator[Fu
         yield done
 
 
-def _in_background(work: Callable[[], Result]) -> Future[Result]:
+def in_background(work: Callable[[], Result]) -> Future[Result]:
     """An executor's threads are waited for at exit, so that Ctrl-C would not end a download."""
     outcome: Future[Result] = Future()
 

@@ -1,6 +1,7 @@
 """What a source has learnt, kept in the store. A lost or damaged record only means learning it again."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from fivestar_pipeline.store.records import to_json
@@ -16,9 +17,14 @@ def recall(store: Store, name: str) -> dict[str, Any]:
 
 
 def remember(store: Store, name: str, record: dict[str, Any]) -> None:
-    if record != recall(store, name):
-        with store.writing():
-            store.files.write(f"catalog/{name}.json", to_json(record))
+    revise(store, name, lambda _: record)
+
+
+def revise(store: Store, name: str, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+    """`change` is given the record as it is, and no other run writes between the two."""
+    if change(record := recall(store, name)) != record:
+        with store.writing(), store.files.lock("catalog"):
+            store.files.write(f"catalog/{name}.json", to_json(change(recall(store, name))))
 
 
 def remembered(store: Store, folder: str) -> list[str]:

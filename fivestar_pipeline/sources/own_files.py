@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
+import polars as pl
+
+from fivestar_pipeline.errors import InputError, StoreError
 from fivestar_pipeline.periods import quarter_days
-from fivestar_pipeline.reading.submissions import read_header
+from fivestar_pipeline.reading.submissions import read_submission
 from fivestar_pipeline.sources.files.scan import Found
-from fivestar_pipeline.store.records import Release, SourceFile, digest_of
+from fivestar_pipeline.sources.namesakes import Namesakes
+from fivestar_pipeline.store.records import QUARTERLY, Release, SourceFile, digest_of
 from fivestar_pipeline.store.store import Store
-from fivestar_pipeline.tables.submission_files import BESIDE_SUBMISSIONS, SUBMISSION_FILE
+from fivestar_pipeline.tables.submission_files import BESIDE_SUBMISSIONS, REJECTS, SUBMISSION_FILE, SUBMISSION_FINDINGS
 
 OWN_TABLES = (SUBMISSION_FILE.name, *(table.name for table in BESIDE_SUBMISSIONS))
 CHECKED_ON = "checked_on"
@@ -26,12 +31,14 @@ def by_name(file: Found) -> list[str | int]:
 def with_own_files(
     release: Release, given: Sequence[SourceFile], stored: Release, store: Store, quarter: str
 ) -> Release:
-    """The stored files come first. One that is given again, or a home's submission of the same name, gives way."""
+    """The stored files come first. One that is given again, or that a later one corrects, gives way."""
     given = [file for file in given if file.table in OWN_TABLES]
+    stored, notes = without_cut_files(store, quarter, replace(stored, notes=())), list(release.notes)
     contents = {(file.sha256, file.steps) for file in given}
     earlier = [file for file in stored.files if file.table in OWN_TABLES and (file.sha256, file.steps) not in contents]
-    corrected = _corrected(earlier, given, store)
-    files = [*(file for file in earlier if file not in corrected), *given]
+    rejected = set(_findings(store, quarter).filter(severity=REJECTS)["file"])
+    files = Namesakes(store, rejected, notes).in_turn(earlier, given)
+    release = replace(release, notes=(*notes, *stored.notes))
     if not any(file.table == SUBMISSION_FILE.name for file in files):
         return release
     files.sort(key=lambda file: file.table)
@@ -43,15 +50,20 @@ def with_own_files(
     return replace(release, files=(*release.files, *files), options={"order": order, CHECKED_ON: checked_on})
 
 
-def _corrected(earlier: Sequence[SourceFile], given: Sequence[SourceFile], store: Store) -> list[SourceFile]:
-    def name(file: SourceFile) -> str:
-        return file.name.split(" (in ")[0]
+def _findings(store: Store, quarter: str) -> pl.DataFrame:
+    with suppress(StoreError):
+        if stored := store.current(QUARTERLY, quarter):
+            return stored.read(SUBMISSION_FINDINGS)
+    return SUBMISSION_FINDINGS.empty()
 
-    def identities(files: Sequence[SourceFile], others: Sequence[SourceFile]) -> dict[SourceFile, tuple[str, ...]]:
-        names = {name(file) for file in others}
-        namesakes = tuple(file for file in files if file.table == SUBMISSION_FILE.name and name(file) in names)
-        headers = map(read_header, store.raw.members(namesakes))
-        return {file: (name(file), its.state, its.facility_id) for file, its in zip(namesakes, headers, strict=True)}
 
-    again = set(identities(given, earlier).values())
-    return [file for file, identity in identities(earlier, given).items() if identity in again]
+def without_cut_files(store: Store, quarter: str, stored: Release) -> Release:
+    """Earlier releases stored a submission that had no CCN without reading it, so it may be one to refuse."""
+    unused, faults = set(_findings(store, quarter).filter(check="no_ccn")["file"]), {}
+    for file in (each for each in stored.files_of(SUBMISSION_FILE.name) if each.name in unused):
+        try:
+            read_submission(store.raw.members((file,))[0])
+        except InputError as error:
+            faults[file] = f"{error} It was stored by an earlier run, and is now left out."
+    files = tuple(file for file in stored.files if file not in faults)
+    return replace(stored, files=files, notes=(*stored.notes, *faults.values()))

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
-from fivestar_pipeline.errors import FivestarError, InputError, StoreError
+from fivestar_pipeline.errors import FivestarError, InputError
 from fivestar_pipeline.periods import add_quarters
+from fivestar_pipeline.reading.submissions import read_header
 from fivestar_pipeline.scoring.staffing.turnover import Window
 from fivestar_pipeline.settings import CMS, PREFIX, SAMPLE, Settings
 from fivestar_pipeline.sources.files.quarters import quarter_in_name, quarters_in
@@ -69,16 +70,13 @@ class QuarterlySource:
             quarter, [name for name in self._taken() if is_asked_for or name != ASSESSMENT_FILE.name]
         )
         # Submissions add up over runs, so skipping them is the way to withdraw them, even if nothing else is left.
-        if not given.files and SUBMISSION_FILE.name in self._wanted():
+        if not given.files and SUBMISSION_FILE.name in _wanted(self.settings):
             return None
-        stored = self._stored(quarter)
-        if all(file.table in _BESIDE for file in given.files) and not stored.file(SUBMISSION_FILE.name):
+        is_beside = all(file.table in _BESIDE for file in given.files)
+        stored = self.store.standing_release(QUARTERLY, quarter) or Release(())
+        if is_beside and not stored.file(SUBMISSION_FILE.name):
             return None
-        stored = replace(stored, files=tuple(file for file in stored.files if file.table in self._wanted()))
-        standing = [file for file in stored.files if not given.file(file.table)]
-        files = [file for file in (*given.files, *standing) if file.table not in OWN_TABLES]
-        release = Release(tuple(sorted(files, key=lambda file: (file.table, file.name))), given.notes)
-        return with_own_files(release, given.files, stored, self.store, quarter)
+        return replace(joined(self.settings, self.store, quarter, given), brought=given)
 
     def needs(self, quarter: str) -> list[Need]:
         return self.holdings.needs(quarter, self._taken())
@@ -93,24 +91,27 @@ class QuarterlySource:
         federal = _FEDERAL if self.holdings.quarters(SUBMISSION_FILE.name) else ""
         return f"The source has no records of {quarter}. It has {listed}.{federal}"
 
-    def _stored(self, quarter: str) -> Release:
-        """A quarter's tables may come in separate runs, so those that a source lacks stand as they were built."""
-        try:
-            stored = self.store.current(QUARTERLY, quarter)
-        except StoreError:
-            return self.store.raw.latest_release(QUARTERLY, quarter) or Release(())
-        return stored.manifest.release if stored else Release(())
-
     def _taken(self) -> list[str]:
         """Employee detail that is not taken now stands as it was stored, where a skipped table is dropped."""
         is_light = records_choice(self.settings) == "daily"
-        return [name for name in self._wanted() if not (is_light and name == EMPLOYEE_FILE.name)]
+        return [name for name in _wanted(self.settings) if not (is_light and name == EMPLOYEE_FILE.name)]
 
-    def _wanted(self) -> list[str]:
-        skipped = self.settings.text("SKIP_RECORDS").replace(",", " ").split()
-        for name in set(skipped) - set(_TABLES):
-            raise FivestarError(f"{PREFIX}SKIP_RECORDS names {name!r}. It may name {', '.join(_TABLES)}.")
-        return [name for name in _TABLES if name not in skipped]
+
+def joined(settings: Settings, store: Store, quarter: str, given: Release) -> Release:
+    """A quarter's tables may come in separate runs, so those that a source lacks stand as they are stored now."""
+    stored, wanted = store.standing_release(QUARTERLY, quarter) or Release(()), _wanted(settings)
+    stored = replace(stored, files=tuple(file for file in stored.files if file.table in wanted))
+    standing = [file for file in stored.files if not given.file(file.table)]
+    files = [file for file in (*given.files, *standing) if file.table not in OWN_TABLES]
+    release = Release(tuple(sorted(files, key=lambda file: (file.table, file.name))), given.notes)
+    return with_own_files(release, given.files, stored, store, quarter)
+
+
+def _wanted(settings: Settings) -> list[str]:
+    skipped = settings.text("SKIP_RECORDS").replace(",", " ").split()
+    for name in set(skipped) - set(_TABLES):
+        raise FivestarError(f"{PREFIX}SKIP_RECORDS names {name!r}. It may name {', '.join(_TABLES)}.")
+    return [name for name in _TABLES if name not in skipped]
 
 
 def records_choice(settings: Settings) -> str:
@@ -192,7 +193,13 @@ class Paths:
         return list(self._sorted.unused)
 
     def _of(self, quarter: str, tables: Sequence[str]) -> list[Found]:
-        return [file for file, name, held in self._sorted.files if name in tables and _covers(name, held, quarter)]
+        files = [each for each in self._sorted.files if each[1] in tables]
+        sent = [(file, held) for file, name, held in files if name == SUBMISSION_FILE.name]
+        # A file of links names the quarter in which it is sent, which is the one after that of the hours beside it.
+        later = [file for file, held in sent if add_quarters(quarter, 1) in held]
+        has_hours = any(quarter in held for _, held in sent)
+        links = [file for file in later if has_hours and read_header(file.member).is_of_links]
+        return [file for file, name, held in files if _covers(name, held, quarter)] + links
 
     def _keep(self, chosen: list[Found]) -> tuple[SourceFile, ...]:
         kept = keep(self.store, chosen, beside=[file for file, _, _ in self._sorted.files])

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Protocol
+from typing import BinaryIO, Protocol
 
 MANIFEST = "manifest.json"
 OWNER_ONLY = 0o600
@@ -61,10 +61,15 @@ class LocalFiles:
         return (self.root / key).read_bytes()
 
     def write(self, key: str, content: bytes, private: bool = False) -> None:
+        with self.writing(key, private) as file:
+            file.write(content)
+
+    @contextmanager
+    def writing(self, key: str, private: bool = False) -> Iterator[BinaryIO]:
         with self._replacing(key) as temporary, temporary.open("wb") as file:
             if private:
                 temporary.chmod(OWNER_ONLY)
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
 

@@ -1,21 +1,26 @@
 """Opens the store that the settings name."""
 
 import re
+from functools import partial
 
 from fivestar_pipeline.errors import StoreError
-from fivestar_pipeline.settings import SAMPLE, Settings
+from fivestar_pipeline.settings import CMS, SAMPLE, Settings
 from fivestar_pipeline.store.files import Files, LocalFiles
 from fivestar_pipeline.store.store import Store
 
 _LEASE_SECONDS = 60
+_TO_REAL = "FIVESTAR_SOURCE=sample chooses the sample's own store: unset it to use the other."
+_TO_SAMPLE = "That is the fictional sample. To use it, set FIVESTAR_SOURCE=sample."
 
 
 def open_store(settings: Settings) -> Store:
     scratch = settings.store_dir / ".scratch"
+    source, way = (CMS, _TO_REAL) if settings.sources == [SAMPLE] else (SAMPLE, _TO_SAMPLE)
+    other = partial(open_store, settings.with_values(SOURCE=source)), way
     if not (url := settings.text("STORE_URL")):
-        return Store(LocalFiles(settings.store_dir), scratch)
+        return Store(LocalFiles(settings.store_dir), scratch, other)
     try:
-        return Store(_s3_files(url, settings), scratch)
+        return Store(_s3_files(url, settings), scratch, other)
     except OSError as error:
         raise StoreError(
             f"Cannot open the store at {url}: {error}. Check FIVESTAR_STORE_URL and the AWS_* variables."

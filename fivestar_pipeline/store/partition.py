@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 import polars as pl
 
 from fivestar_pipeline.errors import StoreError
 from fivestar_pipeline.store.files import Files
-from fivestar_pipeline.store.made import Made, intact_content
 from fivestar_pipeline.store.records import Cadence, Manifest, digest_of
+from fivestar_pipeline.store.table_result import TableResult, intact_content
 from fivestar_pipeline.tables.declaration import Table
 
 STEPS = "steps"
 """The fact of a manifest that holds each table's version, warnings and facts."""
+CODE = "code"
+"""The one that holds the version of each table's code."""
 
 
 def versions_folder(cadence: Cadence, key: str) -> str:
@@ -33,21 +36,27 @@ class Stored:
         if name not in self.manifest.tables:
             near = get_close_matches(name, self.manifest.tables, n=3) or sorted(self.manifest.tables)
             raise StoreError(f"{self.key} has no table {name!r}. It has {', '.join(near)}.")
-        if (content := self._intact_content(name)) is None:
-            raise StoreError(f"{name} of {self.key} is damaged or missing. Run `fivestar verify`.")
-        return pl.scan_parquet(content)
+        return pl.scan_parquet(self._content(name))
+
+    @property
+    def version(self) -> str:
+        return digest_of(self.manifest.version)
 
     def version_of(self, name: str) -> str:
-        """Empty for a table that an earlier release stored."""
-        return self.manifest.facts.get(STEPS, {}).get(name, {}).get("version", "")
+        """Release 0.1.0 kept no versions, so its tables go by their content."""
+        return str(self._record(name).get("version") or self.manifest.tables[name]["sha256"])
 
-    def made(self, name: str, version: str) -> Made | None:
-        """A table, if it is of this version and undamaged."""
-        if self.version_of(name) != version or (content := self._intact_content(name)) is None:
-            return None
-        record = self.manifest.facts[STEPS][name]
-        sha256, rows = self.manifest.tables[name]["sha256"], self.manifest.tables[name]["rows"]
-        return Made(name, **record, sha256=sha256, height=rows, content=content, file_key=self.file_key(name))
+    def code_of(self, name: str) -> str | None:
+        """The version of the code that made a table. Releases before 0.3.0 did not keep it."""
+        return self.manifest.facts.get(CODE, {}).get(name)
+
+    def table_result(self, name: str) -> TableResult:
+        record, entry = self._record(name), self.manifest.tables[name]
+        notes, facts = record.get("notes", []), record.get("facts", {})
+        content = self._content(name)
+        return TableResult(
+            name, self.version_of(name), notes, facts, entry["sha256"], entry["rows"], content, self.file_key(name)
+        )
 
     def read(self, table: Table) -> pl.DataFrame:
         """A table as it is declared today: what an earlier release did not store is null, or empty."""
@@ -65,6 +74,14 @@ class Stored:
 
     def file_key(self, name: str) -> str:
         return f"{versions_folder(self.cadence, self.key)}/{self.manifest.version}/{name}.parquet"
+
+    def _record(self, name: str) -> dict[str, Any]:
+        return self.manifest.facts.get(STEPS, {}).get(name, {})
+
+    def _content(self, name: str) -> bytes:
+        if (content := self._intact_content(name)) is None:
+            raise StoreError(f"{name} of {self.key} is damaged or missing. Run `fivestar verify`.")
+        return content
 
     def _intact_content(self, name: str) -> bytes | None:
         return intact_content(self.files, self.file_key(name), self.manifest.tables[name]["sha256"])

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
+
+from fivestar_pipeline.errors import ManifestError
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Release:
     """What was noticed in choosing them."""
     options: dict[str, Any] = field(default_factory=dict)
     """Inputs that are not files, such as a budget."""
+    brought: "Release | None" = None
+    """What its run brought, where the rest is from the stored partition. None once it is published."""
 
     @property
     def digest(self) -> str:
@@ -66,7 +70,8 @@ class Release:
     @staticmethod
     def from_json(record: dict[str, Any]) -> "Release":
         files = tuple(SourceFile(**{**file, "steps": tuple(file["steps"])}) for file in record["files"])
-        return Release(files, tuple(record["notes"]), record["options"])
+        brought = Release.from_json(record["brought"]) if record.get("brought") else None
+        return Release(files, tuple(record["notes"]), record["options"], brought)
 
 
 @dataclass(frozen=True)
@@ -84,8 +89,34 @@ class Manifest:
     """Each table's `sha256` and `rows`."""
 
     @staticmethod
-    def from_json(record: dict[str, Any]) -> "Manifest":
-        return Manifest(**{**record, "release": Release.from_json(record["release"])})
+    def from_json(record: dict[str, Any], key: str) -> "Manifest":
+        release = Release.from_json(record["release"])
+        tables = {name: {"sha256": its["sha256"], "rows": int(its["rows"])} for name, its in record["tables"].items()}
+        facts = {name: _Entries.of(key, its) if isinstance(its, dict) else its for name, its in record["facts"].items()}
+        return Manifest(
+            replace(release, options=_Entries.of(key, release.options)),
+            _Entries.of(key, record["made_with"]),
+            {**record["leans_on"]},
+            [*record["warnings"]],
+            _Entries.of(key, facts),
+            str(record["version"]),
+            _Entries.of(key, tables),
+        )
+
+
+class _Entries(dict[str, Any]):
+    """Part of a stored manifest. Whoever asks for an entry that it lacks gets an error that names the partition."""
+
+    key = ""
+
+    @staticmethod
+    def of(key: str, found: dict[str, Any]) -> "_Entries":
+        entries = _Entries(found.items())
+        entries.key = key
+        return entries
+
+    def __missing__(self, entry: str) -> Any:
+        raise ManifestError(self.key, entry)
 
 
 def to_json(record: Release | Manifest | dict[str, Any]) -> bytes:

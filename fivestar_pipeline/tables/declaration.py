@@ -8,22 +8,23 @@ import polars as pl
 
 from fivestar_pipeline.tables import limits
 from fivestar_pipeline.tables.gaps import Bearing
-from fivestar_pipeline.tables.kinds import Kind
+from fivestar_pipeline.tables.kinds import STATE, Kind
 
 Months = tuple[str, str]
 """The first and the last."""
 ONWARDS = "9999"
 
 
-@dataclass(frozen=True, eq=False)
-class FilledZero:
-    """The rows in which a 0 is a blank that some program filled in."""
+@dataclass(frozen=True)
+class NoValue:
+    """The codes in a `footnote` column which say that there is no value, whatever a program has filled in."""
 
-    rows: pl.Expr
+    footnote: str
+    codes: tuple[int, ...]
     but_not_in: Months = ("", "")
 
-    def applies(self, month: str | None) -> pl.Expr:
-        return self.rows & (not self.but_not_in[0] <= (month or ONWARDS) <= self.but_not_in[1])
+    def holds_in(self, month: str | None) -> bool:
+        return not self.but_not_in[0] <= (month or ONWARDS) <= self.but_not_in[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,13 @@ class Column:
     blank_in_fewer_than: int = 0
     """A file of fewer rows may truly have nothing in it, unless it has something in a column of `filled_with`."""
     filled_with: tuple[str, ...] = ()
-    zero_is_blank: FilledZero | None = None
+    no_value: NoValue | None = None
+    zero_is_blank: pl.Expr | None = None
+    """The rows in which a 0 is a blank that some program filled in."""
+    worded: str | None = None
+    """A pattern for the words that may stand for a number. Its first group is the number, if there is one."""
+    only_describes: bool = False
+    """No result rests on it, so nothing about it may cost a row or a file: of two cells for it, the first is taken."""
 
     def is_published(self, month: str | None) -> bool:
         return any(first <= (month or ONWARDS) <= last for first, last in self.published)
@@ -84,13 +91,15 @@ class LateDateHeader:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A stored table. The fields after `key` matter only to tables that are read from files."""
+    """A stored table. The fields after `order` matter only to tables that are read from files."""
 
     name: str
     description: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     """The columns that identify a row."""
+    order: tuple[str, ...] = ()
+    """What the rows are sorted by, where two may be alike and so there is no key."""
     marks: tuple[tuple[str, ...], ...] = ()
     """A header is this table's when it has a column out of each group."""
     named: str | None = None
@@ -107,8 +116,10 @@ class Table:
     keeps_odd_rows: bool = False
     """A row with an odd cell loses only that cell, where in other tables the whole row is set aside."""
     slips: tuple[LateDateHeader, ...] = ()
+    optional: bool = False
+    """No star rests on it, so whatever is wrong with its file gives a warning, and stops no month."""
     is_typed: bool = False
-    """People type it: its first column, of CCNs, may come with no header, and its last row may stop short."""
+    """People type it: its CCNs may have any header or none, and a suffix. Its last row may stop short."""
 
     @cached_property
     def schema(self) -> pl.Schema:
@@ -116,6 +127,16 @@ class Table:
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
+
+    def lacking(self, present: Collection[str], month: str | None = None) -> list[Column]:
+        """The required columns that a file with these has no way to give."""
+        known = {*present, *["state"] * self.takes_state_from_ccn(present)}
+        return [column for column in self.columns if column.name not in known and column.is_required(month, present)]
+
+    def takes_state_from_ccn(self, present: Collection[str]) -> bool:
+        """Whether each row needs a state, and has a CCN to tell it."""
+        is_needed = "state" in self.schema and self["state"].kind is STATE and not self["state"].nullable
+        return is_needed and "ccn" in present and ("state" in present or self["state"].required)
 
     def empty(self) -> pl.DataFrame:
         return self._empty.clone()
@@ -126,10 +147,10 @@ class Table:
         # The streaming engine, which is the default, is slower on tables of a month's size.
         typed = rows.collect(engine="in-memory")
         # `is_sorted` goes through every row, where the first few mostly show that the answer is no.
-        if not self.key or (typed.head(1000).is_sorted(self.key) and typed.is_sorted(self.key)):
+        if not (order := self.key or self.order) or (typed.head(1000).is_sorted(order) and typed.is_sorted(order)):
             return typed
         # Rows come mostly in order, of which only the stable sort takes advantage.
-        return typed.sort(self.key, maintain_order=True)
+        return typed.sort(order, maintain_order=True)
 
     def completed(self, frame: pl.DataFrame) -> pl.DataFrame:
         """`conform`, for a frame that leaves out the columns it has nothing for."""

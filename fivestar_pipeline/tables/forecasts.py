@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from fivestar_pipeline.tables.declaration import Column, Table
-from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE
-from fivestar_pipeline.tables.kinds import CODE, FLAG, INTEGER, NUMBER, TEXT
+from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE, count, stars
+from fivestar_pipeline.tables.kinds import CODE, FLAG, NUMBER, TEXT
 from fivestar_pipeline.tables.provider_file import HOURS, STARS
 from fivestar_pipeline.tables.results import STAFFING_POINTS
 
@@ -12,17 +12,17 @@ FORECAST_RATINGS = ("overall", "staffing", "inspection", "qm")
 NEW, HELD, UNDER_WAY, AGED, STATE_MEDIAN = "new", "held", "under_way", "aged", "state_median"
 
 _MONTHS = (
-    Column("for_month", CODE, "The refresh that is forecast: the one due to first use the quarter."),
+    Column("for_month", CODE, "The month that is forecast: the one due to first use the quarter."),
     Column("from_month", CODE, "The stored month that the forecast starts from."),
 )
 
 
 def _star(name: str) -> tuple[Column, ...]:
     return (
-        Column(f"{name}_stars", INTEGER, f"The forecast {STARS[name][0]} rating; null where none is expected."),
-        Column(f"{name}_stars_low", INTEGER, "The low end of its range."),
-        Column(f"{name}_stars_high", INTEGER, "The high end."),
-        Column(f"{name}_stars_before", INTEGER, "The star in `from_month`."),
+        stars(f"{name}_stars", f"The forecast {STARS[name][0]} rating; null where none is expected."),
+        stars(f"{name}_stars_low", "The low end of its range."),
+        stars(f"{name}_stars_high", "The high end."),
+        stars(f"{name}_stars_before", "CMS's star in `from_month`."),
     )
 
 
@@ -32,7 +32,7 @@ FORECAST = Table(
     (
         HOME,
         HOME_NAME,
-        HOME_STATE,
+        replace(HOME_STATE, nullable=True),
         Column("quarter", CODE, "The quarter whose hours it uses."),
         *_MONTHS,
         *(column for name in FORECAST_RATINGS for column in _star(name)),
@@ -43,7 +43,9 @@ FORECAST = Table(
         Column("inspection_part", CODE, f"`{AGED}` (its complaints are as old as in `for_month`) or `{HELD}`."),
         Column("qm_part", CODE, f"`{NEW}` (it has counts of the user's) or `{HELD}`."),
         *(
-            Column(f"{name}_note", TEXT, "Why that star is held still, missing, or not the one that its score gives.")
+            Column(
+                f"{name}_note", TEXT, "Why that star is left as it is, missing, or not the one that its score gives."
+            )
             for name in FORECAST_RATINGS[1:]
         ),
         Column("assumed_rules", TEXT, "The parts of the method that it used and that are only assumed in `for_month`."),
@@ -55,10 +57,10 @@ FORECAST = Table(
             )
         ),
         Column("inspection_score", NUMBER, "The weighted inspection score; lower is better."),
-        Column("days_reported", INTEGER, "The quarter's days that have hours."),
-        Column("days_remaining", INTEGER, "Its days after the last of those."),
-        Column("days_without_rn", INTEGER, "Days so far with a resident and no RN hours."),
-        Column("next_staffing_stars", INTEGER, "The next star, where the remaining days can still reach it."),
+        count("days_reported", "The quarter's days that have hours."),
+        count("days_remaining", "Its days after the last of those."),
+        count("days_without_rn", "Days so far with a resident and no RN hours."),
+        stars("next_staffing_stars", "The next star, where the remaining days can still reach it."),
         *(
             Column(f"needed_{staff}_hprd", NUMBER, f"{name} hours per resident day that those days need for it.")
             for staff, name in HOURS.items()
@@ -73,19 +75,19 @@ FORECAST = Table(
 
 FORECAST_SCORES = Table(
     "forecast_scores",
-    "Each forecast star beside the one that CMS then published. Empty until a refresh that uses the quarter is stored.",
+    "Each forecast star beside the one that CMS then published. Empty until a month that uses the quarter is stored.",
     (
         HOME,
         replace(HOME_STATE, nullable=True),
         Column("rating", CODE, "`overall`, `staffing`, `inspection` or `qm`."),
         *_MONTHS,
-        Column("scored_month", CODE, "The first stored refresh that uses the quarter."),
-        Column("in_advance", FLAG, "The forecast was stored before that refresh was."),
-        Column("stars", INTEGER, "The forecast star."),
-        Column("stars_low", INTEGER, "The low end of its range."),
-        Column("stars_high", INTEGER, "The high end."),
-        Column("stars_before", INTEGER, "The star in `from_month`."),
-        Column("cms_stars", INTEGER, "CMS's star in `scored_month`."),
+        Column("scored_month", CODE, "The first stored month that uses the quarter."),
+        Column("in_advance", FLAG, "The forecast was stored before that month was."),
+        stars("stars", "The forecast star."),
+        stars("stars_low", "The low end of its range."),
+        stars("stars_high", "The high end."),
+        stars("stars_before", "CMS's star in `from_month`."),
+        stars("cms_stars", "CMS's star in `scored_month`."),
         Column("exact", FLAG, "The forecast is CMS's star. Null where CMS gave none, and false where only CMS did."),
         Column("in_range", FLAG, "CMS's star is within the range. Null and false likewise."),
         Column("unchanged", FLAG, "CMS's star is the one before: forecasting no change would have been exact."),

@@ -5,9 +5,9 @@ from typing import Literal, NotRequired, TypedDict
 
 
 class Gap(TypedDict):
-    """A column that is unknown for every row, or a row that was set aside. Manifests keep them, as JSON."""
+    """A column that is unknown for every row, or a row that is odd or missing. Manifests keep them, as JSON."""
 
-    how: Literal["absent", "empty", "blank", "set_aside"]
+    how: Literal["absent", "empty", "blank", "set_aside", "missing_page"]
     """`blank` is an empty column in a file so small that it may truly have nothing to say."""
     file: str
     column: str | None
@@ -20,7 +20,7 @@ class Gap(TypedDict):
     """The row's measure, where a home has a row for each; or the state of a row that is no home's."""
     cause: NotRequired[str]
     lost: NotRequired[bool]
-    """False for the exact copy of a row that was kept."""
+    """False for a row that says no more than one that was kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ MEASURES = Bearing("the quality stars that need it are copied from CMS")
 AUDITED_MEASURE = Bearing("a home with no value for the audited measure has its quality stars copied from CMS")
 LISTED_CYCLE = Bearing("a home with fewer citations in its cycles than CMS counts rests on CMS's cycle scores")
 DENOMINATORS = Bearing("every value of yours counts as resting on enough assessments")
-STATE_AVERAGE = Bearing("a missing value is imputed from the mean of the state's homes in the refresh")
+STATE_AVERAGE = Bearing("a missing value is filled in from the average of the state's homes in the files")
 NATIONAL_HOURS = Bearing("the national average is inferred from CMS's adjusted hours, or is that of the homes given")
 ANSWERS = Bearing("there is no star of CMS's to compare with, or to copy where ours cannot be computed")
 

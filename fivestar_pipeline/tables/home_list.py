@@ -6,14 +6,32 @@ from fivestar_pipeline.tables.declaration import Column, Table
 from fivestar_pipeline.tables.identity import HOME, HOME_STATE
 from fivestar_pipeline.tables.kinds import CODE, TEXT
 
-_OTHER_NAMES = ("CCNs", "CCN Number", "Provider Number", "Provider ID", "Medicare Provider Number", "Medicare Number")
+# Patterns for a header without its case, spacing and punctuation: the surest first.
+CCN_HEADERS = (
+    r"ccns?|ccnnumber|cmscertificationnumber(ccn)?|federalprovidernumber|provnum",
+    r".*(ccn|certificationn).*",
+    r".*(medicare|cms|oscar|fed).*(number|num|nbr|no|id)|.*medicare(provider)?",
+    r".*prov(ider)?(number|num|nbr|no|id)?",
+)
+NOT_CCN_HEADERS = r"zip|postal|phone|npi|tax|licen|^(?!.*medicare).*medicaid"
 
 HOME_LIST = Table(
     "home_list",
     "The homes that a report or an export is for. A home may be in several groups.",
     (
-        replace(HOME, headers=("CCN", *HOME.headers, *_OTHER_NAMES)),
-        Column("group", TEXT, "Any name, such as a region's.", ("Group", "Group Name")),
+        replace(
+            HOME,
+            headers=(
+                "CCN",
+                "CCNs",
+                "CCN Number",
+                *HOME.headers,
+                "Provider ID",
+                "Medicare Number",
+                "Medicare Provider Number",
+            ),
+        ),
+        Column("group", TEXT, "Any name, such as a region's.", ("Group", "Group Name", "Region")),
         Column("state", CODE, "Tells which CCN a spreadsheet turned into a power of ten.", HOME_STATE.headers),
     ),
     marks=(("ccn",),),

@@ -9,9 +9,9 @@ import polars as pl
 
 MISSING_TEXTS = ("", ".", "NA", "N/A", "NaN", "nan", "NaT", "NULL", "null", "None", "<NA>", "#N/A", "\\N")
 """What programs write for nothing. In a column of text only these very spellings count: "Nan" may be a name."""
-BLANKS = frozenset({*map(str.lower, MISSING_TEXTS), "-", "--", "*", "not available", "data not available"})
-_YES = ("Y", "YES", "T", "TRUE", "1")
-_NO = ("N", "NO", "F", "FALSE", "0")
+BLANKS = frozenset({*map(str.lower, MISSING_TEXTS), "-", "--", "---", "*", "not available", "data not available"})
+YES = ("Y", "YES", "T", "TRUE", "1")
+NO = ("N", "NO", "F", "FALSE", "0")
 
 
 def tidy(cell: str) -> str:
@@ -62,9 +62,9 @@ def _state(cell: str) -> str:
 
 def _flag(cell: str) -> bool:
     spelled = _code(cell)
-    if spelled not in _YES + _NO:
+    if spelled not in YES + NO:
         raise ValueError(cell)
-    return spelled in _YES
+    return spelled in YES
 
 
 def _tag(cell: str) -> str:
@@ -115,3 +115,5 @@ FOOTNOTE = Kind("footnote", pl.String(), _footnote, is_never_zero=True)
 DATE = DateKind("date", pl.Date(), is_never_zero=True)
 NUMBER = Kind("number", pl.Float64())
 INTEGER = Kind("whole number", pl.Int64())
+SMALL_INTEGER = Kind("whole number", pl.Int8())
+"""For the stars of a table that is read many months at a time."""

@@ -1,4 +1,4 @@
-"""How large an input may be. Each limit is far above a national file; docs/inputs.md states them."""
+"""How large an input may be. Each limit is far above a national file."""
 
 MB = 1024 * 1024
 GB = 1024 * MB
@@ -7,6 +7,8 @@ FILE_BYTES = 32 * GB
 UNPACKED_TABLE_BYTES = 4 * GB
 IN_MEMORY_ARCHIVE_BYTES = 256 * MB  # a workbook's sheets, or a zip or Parquet file inside an archive
 SHEET_CELLS = 20_000_000
+SHEET_CELLS_PER_FILLED = 20
+FILLING_APPLIES_FROM_CELLS = 1_000_000
 ROW_GROUP_BYTES = 512 * MB
 COLUMNS = 10_000
 COMPRESSION_RATIO = 200

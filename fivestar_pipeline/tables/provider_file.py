@@ -1,4 +1,4 @@
-"""CMS's provider file. It is read as one table and stored as three, so that its answers cannot leak into scoring."""
+"""CMS's provider file. It is read as one table and stored as four, so that its answers cannot leak into scoring."""
 
 import re
 from dataclasses import replace
@@ -7,9 +7,11 @@ from typing import Any
 import polars as pl
 
 from fivestar_pipeline.tables import gaps
-from fivestar_pipeline.tables.declaration import ONWARDS, Column, FilledZero, LateDateHeader, Months, Table
+from fivestar_pipeline.tables.declaration import ONWARDS, Column, LateDateHeader, Months, NoValue, Table
 from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE, PROCESSING_DATE
 from fivestar_pipeline.tables.kinds import DATE, FLAG, FOOTNOTE, INTEGER, NUMBER, TEXT, Kind, has_footnote
+from fivestar_pipeline.tables.payment_files import PENALTY_CELLS
+from fivestar_pipeline.tables.traits import TRAIT_CELLS
 
 CYCLES = (1, 2, 3)
 
@@ -23,8 +25,17 @@ STARS = {
     "long_stay": ("long-stay quality", "Long-Stay QM Rating", "ls_quality_rating"),
     "short_stay": ("short-stay quality", "Short-Stay QM Rating", "ss_quality_rating"),
 }
+_STARS_OF_2012 = {
+    "overall": "Overall Star Rating",
+    "inspection": "Health Inspections Star Rating",
+    "staffing": "Nurse Staffing Star Rating",
+    "rn_staffing": "RN Only Star Rating",
+    "qm": "Quality Measures Star Rating",
+}
 HOURS = {"rn": "RN", "total": "Total Nurse", "weekend_total": "Weekend Total Nurse"}
 _PER_DAY = "Staffing Hours per Resident per Day"
+# In the plain layout of the first years, footnote 6 stands beside the hours that CMS excluded.
+_NO_HOURS = NoValue("reported_staffing_footnote", (1, 2, 6, 23, 25), but_not_in=("", "2012-06"))
 
 # CMS marks at least one home in a hundred with a footnote, or as in the Special Focus program or a candidate for it.
 _RARELY_FILLED = 1000
@@ -83,8 +94,10 @@ def _home_hours(stage: str, staff: str) -> Column:
         hours_column(stage, staff),
         bears_on=gaps.STAFFING_HOURS,
         published=since(weekends if staff == "weekend_total" else "2012-07" if stage == "adjusted" else ""),
+        # Until the hours came from payrolls, a home that had none still had its expected hours.
+        no_value=replace(_NO_HOURS, but_not_in=("", "2018-03")) if stage == "case_mix" else _NO_HOURS,
         # Every resident needs some hours.
-        zero_is_blank=FilledZero(pl.lit(True) if stage == "case_mix" else no_hours),
+        zero_is_blank=pl.lit(True) if stage == "case_mix" else no_hours,
     )
 
 
@@ -148,8 +161,8 @@ def _turnover(name: str) -> list[Column]:
     header, footnote = _TURNOVER[name]
     shared: dict[str, Any] = {"bears_on": gaps.TURNOVER, "published": since("2022-07"), "blank_in_fewer_than": 100}
     # Before turnover was rated, CMS showed values beside footnote 6.
-    filled = FilledZero(has_footnote(f"{name}_footnote", (1, 2, 6, 26, 27)), but_not_in=("2022-04", "2022-06"))
-    value = Column(name, INTEGER, f"{header}.", (header,), minimum=0, zero_is_blank=filled, **shared)
+    filled = NoValue(f"{name}_footnote", (1, 2, 6, 9, 26, 27), but_not_in=("2022-04", "2022-06"))
+    value = Column(name, INTEGER, f"{header}.", (header,), minimum=0, no_value=filled, **shared)
     if name.endswith("_pct"):
         value = replace(value, kind=NUMBER, description=f"{header}, percent.", maximum=100, percent_rows=pl.lit(True))
     return [value, Column(f"{name}_footnote", FOOTNOTE, "Why it is missing.", (footnote,), **shared)]
@@ -175,13 +188,15 @@ def _stars(name: str) -> Column:
         f"{name}_stars",
         INTEGER,
         f"CMS's {what} rating.",
-        (long, short),
+        (long, short, *filter(None, [_STARS_OF_2012.get(name)])),
         minimum=1,
         maximum=5,
         bears_on=gaps.ANSWERS,
         published=months.get(name, since("")),
         blank_in_fewer_than=_MOSTLY_FILLED,
-        zero_is_blank=FilledZero(pl.lit(True)),
+        no_value=NoValue(f"{name.removeprefix('rn_')}_footnote", (1, 2, 18)),
+        zero_is_blank=pl.lit(True),
+        worded=r"(\d)(?: (?:out )?of 5)?(?: stars?)?|too new to rate|not rated|not enough data.*",
     )
 
 
@@ -230,7 +245,7 @@ PROVIDERS = Table(
             blank_in_fewer_than=_RARELY_FILLED,
         ),
         *(_rating_footnote(name) for name in STARS if name != "rn_staffing"),
-        PROCESSING_DATE,
+        replace(PROCESSING_DATE, nullable=True),
     ),
     key=("ccn",),
 )
@@ -256,7 +271,7 @@ PUBLISHED_MEASURES = Table(
 
 PUBLISHED_RATINGS = Table(
     "published_ratings",
-    "CMS's answers. They are compared with ours, and copied only where a rating cannot be computed.",
+    "CMS's official stars and scores. They are compared with ours, and copied only where a rating cannot be computed.",
     (
         HOME,
         *map(_stars, STARS),
@@ -266,7 +281,7 @@ PUBLISHED_RATINGS = Table(
             "CMS's weighted inspection score.",
             ("Total Weighted Health Survey Score", "WEIGHTED_ALL_CYCLES_SCORE"),
             minimum=0,
-            zero_is_blank=FilledZero(has_footnote("inspection_footnote", (1,))),
+            zero_is_blank=has_footnote("inspection_footnote", (1,)),
         ),
         Column(
             "special_focus_candidate",
@@ -282,13 +297,20 @@ PUBLISHED_RATINGS = Table(
 PROVIDER_FILE = Table(
     "providers",
     "CMS's Provider Information file.",
-    (*PROVIDERS.columns, *PUBLISHED_MEASURES.columns[1:], *PUBLISHED_RATINGS.columns[1:]),
+    (
+        # A file need not be dated, but one that is must be so in every row.
+        *(PROCESSING_DATE if column.name == PROCESSING_DATE.name else column for column in PROVIDERS.columns),
+        *PUBLISHED_MEASURES.columns[1:],
+        *PUBLISHED_RATINGS.columns[1:],
+        *TRAIT_CELLS,
+        *PENALTY_CELLS,
+    ),
     key=("ccn",),
     marks=(
         ("ccn",),
         ("overall_stars", "inspection_stars", "cycle_1_survey_date", "reported_total_hprd", "qm_footnote"),
     ),
-    named=r"providerinfo|^starratings",
+    named=r"providerinfo|^starratings|compareproviderratings",
     keeps_odd_rows=True,
     # The rows give a cycle's date, its three counts and its points. This month's header puts the date last.
     slips=tuple(LateDateHeader("2018-02", f"cycle_{n}_survey_date", f"cycle_{n}_citations", places=4) for n in (1, 2)),

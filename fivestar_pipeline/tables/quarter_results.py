@@ -5,13 +5,13 @@ from dataclasses import replace
 import polars as pl
 
 from fivestar_pipeline.tables.declaration import Column, Table
-from fivestar_pipeline.tables.identity import HOME, HOME_STATE
+from fivestar_pipeline.tables.identity import HOME, HOME_STATE, count, percent
 from fivestar_pipeline.tables.kinds import CODE, DATE, FLAG, INTEGER, NUMBER, TEXT
 
-_DATE = Column("date", DATE, "The day.")
+_DATE = Column("date", DATE, "The day.", nullable=False)
 _STATE = replace(HOME_STATE, nullable=True)
 _CENSUS_SOURCE = Column(
-    "census_source", CODE, "`pbj` (CMS's MDS census), `assessments` (the operator's) or `own` (its daily census table)."
+    "census_source", CODE, "`pbj` (CMS's MDS census), `assessments` (your own) or `own` (its daily census table)."
 )
 BY_CMS, OWN = "cms", "own"
 _SUBMITTED_BY = Column(
@@ -29,7 +29,7 @@ PBJ_DAILY = Table(
         HOME,
         _STATE,
         _DATE,
-        Column("residents", INTEGER, "CMS's MDS census of the day. In a home's own rows, that of its census table."),
+        count("residents", "CMS's MDS census of the day. In a home's own rows, that of its census table."),
         Column("rn_hours", NUMBER, "Job codes 5 to 7."),
         Column("lpn_hours", NUMBER, "Job codes 8 and 9."),
         Column("aide_hours", NUMBER, "Job codes 10 to 12."),
@@ -46,7 +46,7 @@ PBJ_EMPLOYEES = Table(
     "What the quarter's employee detail holds for each home. Its rows are too many to be a table.",
     (
         HOME,
-        Column("rows", INTEGER, "Rows: one per employee, job and day."),
+        count("rows", "Rows: one per employee, job and day."),
         Column("hours", NUMBER, "Their hours, in any job."),
     ),
     key=("ccn",),
@@ -55,13 +55,13 @@ PBJ_EMPLOYEES = Table(
 CENSUS = Table(
     "census",
     "The residents of each home on each day.",
-    (HOME, _DATE, Column("residents", INTEGER, "Residents in the home."), _CENSUS_SOURCE, _SUBMITTED_BY),
+    (HOME, _DATE, count("residents", "Residents in the home."), _CENSUS_SOURCE, _SUBMITTED_BY),
     key=("ccn", "date", "submitted_by"),
 )
 
 CASE_MIX = Table(
     "case_mix",
-    "Each home's case mix, from the operator's own assessments. Empty without them.",
+    "Each home's case mix, from your own assessments. Empty without them.",
     (
         HOME,
         Column("case_mix_system", CODE, "`PDPM` or `RUG-IV`."),
@@ -84,16 +84,16 @@ STAFFING_LEVELS = Table(
             Column(f"weekend_{s}_hprd", NUMBER, f"{STAFF[s]} hours per resident day on weekends.")
             for s in WEEKEND_STAFF
         ),
-        Column("days_without_rn", INTEGER, "Days with a resident and no RN hours."),
-        Column("days_without_nurses", INTEGER, "Days with a resident and no nursing hours but those of trainees."),
+        count("days_without_rn", "Days with a resident and no RN hours."),
+        count("days_without_nurses", "Days with a resident and no nursing hours but those of trainees."),
         Column("agency_pct", NUMBER, "The percent of nursing hours that contract staff worked."),
         Column("exclusion", TEXT, "Why CMS would not report these hours; null when they are valid."),
-        Column("days_reported", INTEGER, "Days whose hours are in the file."),
+        count("days_reported", "Days whose hours are in the file."),
         Column("complete", FLAG, "Every day is reported, and none flagged incomplete. Only then does a month use it."),
         _CENSUS_SOURCE,
         *(Column(f"{staff}_hours", NUMBER, f"{name} hours.") for staff, name in STAFF.items()),
         *(Column(f"weekend_{s}_hours", NUMBER, f"{STAFF[s]} hours on weekends.") for s in WEEKEND_STAFF),
-        Column("resident_days", INTEGER, "The sum of the daily census."),
+        count("resident_days", "The sum of the daily census."),
         Column("weekend_resident_days", INTEGER, "The same on weekends."),
         Column("staffed_resident_days", INTEGER, "The sum of the census on days with any nursing hours."),
         Column("weekend_staffed_resident_days", INTEGER, "The same on weekends."),
@@ -105,8 +105,8 @@ STAFFING_LEVELS = Table(
 
 def _turnover(staff: str, who: str) -> tuple[Column, ...]:
     return (
-        Column(f"{staff}_spells", INTEGER, f"Eligible employment spells of {who}."),
-        Column(f"{staff}_spells_ended", INTEGER, "Those that ended in turnover."),
+        count(f"{staff}_spells", f"Eligible employment spells of {who}."),
+        count(f"{staff}_spells_ended", "Those that ended in turnover."),
         Column(f"{staff}_exclusion", TEXT, "Why the measure is not reported; null when it is."),
         Column(
             f"{staff}_treatment",
@@ -121,9 +121,9 @@ TURNOVER = Table(
     "Each home's turnover in the four quarters before this one. Empty without six quarters of employee detail.",
     (
         HOME,
-        Column("total_turnover_pct", NUMBER, "Total nurse turnover, percent."),
-        Column("rn_turnover_pct", NUMBER, "RN turnover, percent."),
-        Column("admin_departures", INTEGER, "Administrators who left."),
+        percent("total_turnover_pct", "Total nurse turnover, percent."),
+        percent("rn_turnover_pct", "RN turnover, percent."),
+        count("admin_departures", "Administrators who left."),
         *_turnover("total", "RNs, LPNs and aides"),
         *_turnover("rn", "RNs"),
         *_turnover("admin", "administrators"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from fivestar_pipeline.tables import gaps
-from fivestar_pipeline.tables.declaration import ONWARDS, Column, FilledZero, Table
+from fivestar_pipeline.tables.declaration import ONWARDS, Column, NoValue, Table
 from fivestar_pipeline.tables.identity import HOME, HOME_STATE, PROCESSING_DATE
 from fivestar_pipeline.tables.kinds import (
     CODE,
@@ -19,8 +19,8 @@ from fivestar_pipeline.tables.kinds import (
     TAG,
     TEXT,
     Kind,
-    has_footnote,
 )
+from fivestar_pipeline.tables.payment_files import PENALTIES, VBP_FILE
 from fivestar_pipeline.tables.provider_file import HOURS, PROVIDER_FILE, hours_column, since
 
 
@@ -107,7 +107,7 @@ _CODE = Column(
 )
 _VALUE = Column("value", NUMBER, "", required=True, minimum=0, maximum=100, bears_on=gaps.MEASURES)
 # Footnotes 13 (a shorter period), 19 and 28 (no quarterly values) stand beside real values.
-_NO_VALUE = FilledZero(has_footnote("footnote", (1, 2, 6, 7, 9, 10, 14, 21)))
+_NO_VALUE = NoValue("footnote", (1, 2, 6, 7, 9, 10, 14, 21))
 
 
 def _footnote(*headers: str) -> Column:
@@ -128,7 +128,7 @@ MDS_MEASURES = Table(
             required=False,
             required_from="2017-01",
             percent_rows=pl.col("code").is_in(["401", "419", "451", "481"]),
-            zero_is_blank=_NO_VALUE,
+            no_value=_NO_VALUE,
         ),
         replace(
             _footnote("Footnote for Four Quarter Average Score", "score4qtr_fn"),
@@ -159,7 +159,7 @@ CLAIMS_MEASURES = Table(
             headers=("Adjusted Score", "Score_Adjusted"),
             maximum=1000,
             percent_rows=pl.col("code").is_in(["521", "522", "523"]),
-            zero_is_blank=_NO_VALUE,
+            no_value=_NO_VALUE,
         ),
         _footnote("Footnote for Score", "Footnote for the Measure Score", "Score_FN"),
         PROCESSING_DATE,
@@ -181,7 +181,7 @@ QRP_MEASURES = Table(
             description="The rate, percent.",
             headers=("Score",),
             percent_rows=pl.col("code").is_in(["S_005_DTC_RS_RATE", "S_042_OBS_RATE"]),
-            zero_is_blank=_NO_VALUE,
+            no_value=_NO_VALUE,
         ),
         _footnote("Footnote"),
     ),
@@ -273,11 +273,11 @@ _LAST_AVERAGED = {"ss_delirium": "2010-11", "ss_function": "2024-12"}
 
 STATE_AVERAGES = Table(
     "state_averages",
-    "State and national averages: the national hours for case-mix adjustment, and the values to impute.",
+    "State and national averages: the national hours for case-mix adjustment, and the values that fill in blanks.",
     (
         Column("state", STATE, "A state, or NATION.", ("State or Nation",), required=True, nullable=False),
         *(
-            replace(hours_column(stage, staff), bears_on=gaps.NATIONAL_HOURS, zero_is_blank=FilledZero(pl.lit(True)))
+            replace(hours_column(stage, staff), bears_on=gaps.NATIONAL_HOURS, zero_is_blank=pl.lit(True))
             for stage in ("reported", "case_mix")
             for staff in HOURS
         ),
@@ -358,4 +358,8 @@ REFRESH_FILES = (
     STATE_AVERAGES,
     STATE_CUT_POINTS,
     INTERVALS,
+    PENALTIES,
+    VBP_FILE,
 )
+RATING_FILES = tuple(table for table in REFRESH_FILES if not table.optional)
+OPTIONAL_FILES = tuple(table for table in REFRESH_FILES if table.optional)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fivestar_pipeline.tables.declaration import Column, Table
-from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE
+from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE, code, count, percent, stars
 from fivestar_pipeline.tables.kinds import CODE, DATE, FLAG, FOOTNOTE, INTEGER, NUMBER, TEXT
 from fivestar_pipeline.tables.provider_file import HOURS, PROVIDERS, STARS, hours_column
 from fivestar_pipeline.tables.refresh_files import CITATIONS, CUT_POINT_COLUMNS, STATE_CUT_POINTS
@@ -14,11 +14,11 @@ _BASIS = Column(
     "`records`, `published_measures`, or `assumed` where an input is unknown; null where it cannot be computed.",
 )
 _CUT_POINTS = tuple(replace(STATE_CUT_POINTS[name], kind=NUMBER) for name in CUT_POINT_COLUMNS)
-_MEASURE = Column("measure", CODE, "The measure's name in the rules, such as `ls_falls`.")
+_MEASURE = code("measure", "The measure's name in the rules, such as `ls_falls`.")
 
 
 def _stars(name: str) -> Column:
-    return Column(f"{name}_stars", INTEGER, f"The {STARS[name][0]} rating, 1 to 5.")
+    return stars(f"{name}_stars", f"The {STARS[name][0]} rating, 1 to 5.")
 
 
 CITATION_POINTS = Table(
@@ -34,12 +34,12 @@ CITATION_POINTS = Table(
         ),
         Column("substandard", FLAG, "It is substandard quality of care."),
         Column("past_non_compliance", FLAG, "It had been corrected before the survey."),
-        Column("own_points", INTEGER, "What it is worth alone."),
-        Column("points", INTEGER, "What it adds to its cycle. Of duplicates, only the gravest adds any."),
+        count("own_points", "What it is worth alone."),
+        count("points", "What it adds to its cycle. Of duplicates, only the gravest adds any."),
         Column("not_scored", TEXT, "Why it adds nothing; null when it is scored."),
-        Column("abuse", CODE, "Its part in the abuse icon: `harm`, `recent`, `prior`, or `either` of the last two."),
+        Column("abuse", CODE, "Its part in the abuse icon: `harm`, `recent` or `prior`."),
     ),
-    key=("ccn", "survey_date", "tag", "survey", "scope_severity", "own_points", "points", "not_scored", "abuse"),
+    order=("ccn", "survey_date", "tag", "survey", "scope_severity", "own_points", "points", "not_scored", "abuse"),
 )
 
 INSPECTION_CYCLES = Table(
@@ -49,11 +49,11 @@ INSPECTION_CYCLES = Table(
         HOME,
         Column("cycle", INTEGER, "1 is the newest."),
         Column("survey_date", DATE, "The day of its standard survey."),
-        Column("deficiency_points", INTEGER, "Points for its citations."),
-        Column("revisits", INTEGER, "Revisits needed to confirm compliance."),
-        Column("revisit_points", INTEGER, "Points for those."),
-        Column("total_points", INTEGER, "Both together."),
-        Column("weight", NUMBER, "Its share of the weighted score."),
+        count("deficiency_points", "Points for its citations."),
+        count("revisits", "Revisits needed to confirm compliance."),
+        count("revisit_points", "Points for those."),
+        count("total_points", "Both together."),
+        Column("weight", NUMBER, "Its share of the weighted score.", minimum=0, maximum=1),
         _BASIS,
     ),
     key=("ccn", "cycle"),
@@ -64,11 +64,11 @@ INSPECTION_CUT_POINTS = Table(
     "Each state's inspection cut points: those used, and those computed from our scores.",
     (
         HOME_STATE,
-        Column("homes", INTEGER, "Homes with a score."),
+        count("homes", "Homes with a score."),
         Column("source", CODE, "Of those used: `cms` (its file), `guide`, `state` or `national` (computed)."),
         *_CUT_POINTS,
         *(Column(f"computed_{name}", NUMBER, f"`{name}` from our scores.") for name in CUT_POINT_COLUMNS),
-        Column("partial", FLAG, "The refresh seems to hold only part of the homes that these are computed from."),
+        Column("partial", FLAG, "The month's files seem to hold only part of the homes that these are computed from."),
     ),
     key=("state",),
 )
@@ -81,14 +81,25 @@ INSPECTION_RATINGS = Table(
         _BASIS,
         Column("too_new", FLAG, "It has fewer than two standard surveys."),
         PROVIDERS["cycle_1_survey_date"],
-        Column("inspection_score", NUMBER, "The weighted score; lower is better."),
-        Column("rated_month", CODE, "The month whose cut points give the star: an earlier one when the star is held."),
+        Column("inspection_score", NUMBER, "The weighted score; lower is better.", minimum=0),
+        Column(
+            "rated_month", CODE, "The month whose cut points give the star: an earlier one when CMS has kept the star."
+        ),
         Column("history_known", FLAG, "False when the months that would show when CMS last rated it are not stored."),
         *_CUT_POINTS,
-        Column("ranked_in_extract", FLAG, "These were computed from part of a state, so the star is not held."),
-        Column("uncapped_stars", INTEGER, "The star before the abuse cap."),
+        Column(
+            "ranked_in_extract",
+            FLAG,
+            "These were computed from part of a state, so the star is never kept from an earlier month.",
+        ),
+        stars("uncapped_stars", "The star before the abuse cap."),
         Column("abuse_icon", FLAG, "It meets the abuse criteria; CMS's flag where `basis` is not `records`."),
         _stars("inspection"),
+        Column(
+            "inspection_kept_from",
+            CODE,
+            "The score has not changed since this month, so the inspection star is the one that CMS gave then.",
+        ),
     ),
     key=("ccn",),
 )
@@ -101,22 +112,27 @@ STAFFING_POINTS = Table(
     (
         HOME,
         _BASIS,
-        *(hours_column(stage, staff) for stage in ("reported", "case_mix", "adjusted") for staff in HOURS),
+        # A home with a resident or two can have any number of hours for each.
+        *(
+            replace(hours_column(stage, staff), maximum=None)
+            for stage in ("reported", "case_mix", "adjusted")
+            for staff in HOURS
+        ),
         Column(
             "adjustment",
             CODE,
             "The national average came from the `state_averages`, was `implied` by CMS's adjusted hours, is the "
-            "`mean` of the refresh or the `rule`'s constant; or the adjusted hours are CMS's own (`published`).",
+            "`mean` of the month's homes or the `rule`'s constant; or the adjusted hours are CMS's own (`published`).",
         ),
         *(PROVIDERS[name] for name in _TURNOVER),
         *(
-            Column(f"{name}_points", INTEGER, f"Points for `{name}`.")
+            count(f"{name}_points", f"Points for `{name}`.")
             for name in (*(f"adjusted_{staff}_hprd" for staff in HOURS), *_TURNOVER)
         ),
-        Column("raw_score", INTEGER, "The sum of the points, before rescaling."),
-        Column("possible_score", INTEGER, "The most that the measures it has could give."),
-        Column("staffing_score", INTEGER, "The score after rescaling."),
-        Column("total_staffing_stars", INTEGER, "The total-hours star, in the months of the RN and total matrix."),
+        count("raw_score", "The sum of the points, before rescaling."),
+        count("possible_score", "The most that the measures it has could give."),
+        count("staffing_score", "The score after rescaling."),
+        stars("total_staffing_stars", "The total-hours star, in the months of the RN and total matrix."),
         _stars("rn_staffing"),
         _stars("staffing"),
         Column("exception", TEXT, "Why the star is not the one that the score gives."),
@@ -136,7 +152,9 @@ MEASURE_VALUES = Table(
         Column("footnote", FOOTNOTE, "Why CMS's value is missing."),
         Column("own", FLAG, "The value is from the plain layout, and not from CMS's files."),
         Column("replaced_value", NUMBER, "CMS's value, where the user's takes its place. Averages still use it."),
-        Column("unknown", FLAG, "Its row was set aside, or the footnote that would say why it is blank is unknown."),
+        Column(
+            "unknown", FLAG, "Its row was bad and left out, or the footnote that would say why it is blank is unknown."
+        ),
     ),
     key=("ccn", "measure"),
 )
@@ -147,18 +165,19 @@ QM_POINTS = Table(
     (
         HOME,
         _MEASURE,
-        Column("side", CODE, "`long_stay` or `short_stay`."),
+        code("side", "`long_stay` or `short_stay`."),
         Column("value", NUMBER, "The home's own value: percent, or per 1,000 resident days."),
-        Column("scored_value", NUMBER, "The value that was scored, after any imputation."),
+        Column("scored_value", NUMBER, "The value that was scored, after any filling in from the state's average."),
         Column(
             "source",
             CODE,
-            "`reported`, `imputed`, `audit` (minimum points), `dropped` (rescaled away), `too_few` (its side is not "
-            "rated), `absent` (not in the files) or `needs_state` (it needs the state's average or distribution, and "
-            "the files hold neither).",
+            "`reported`, `imputed` (filled in from the state's average), `audit` (minimum points), `dropped` (left "
+            "out, and the rest scaled up), `too_few` (too few long-stay or short-stay measures to rate), `absent` "
+            "(not in the files) or `needs_state` (it needs the state's average or distribution, and the files hold "
+            "neither).",
         ),
-        Column("points", INTEGER, "Its points; null where it is not scored or its table is unknown."),
-        Column("possible_points", INTEGER, "The most that it can earn."),
+        count("points", "Its points; null where it is not scored or its table is unknown."),
+        count("possible_points", "The most that it can earn."),
     ),
     key=("ccn", "measure"),
 )
@@ -173,20 +192,25 @@ QM_SCORES = Table(
         Column("long_stay_score", NUMBER, "The long-stay points."),
         Column("short_stay_raw_score", NUMBER, "The short-stay points."),
         Column("short_stay_score", NUMBER, "The short-stay points after the 1150/800 factor, where it applies."),
-        Column("qm_score", NUMBER, "The total. From October 2019 a home with one side only has none."),
+        Column(
+            "qm_score",
+            NUMBER,
+            "The total. From October 2019 a home with only a long-stay or only a short-stay rating has none.",
+        ),
         *(_stars(name) for name in ("long_stay", "short_stay", "qm")),
-        Column("long_stay_imputed", INTEGER, "Long-stay measures imputed."),
-        Column("short_stay_imputed", INTEGER, "Short-stay measures imputed."),
+        Column("long_stay_imputed", INTEGER, "Long-stay measures filled in from the state's average."),
+        Column("short_stay_imputed", INTEGER, "Short-stay measures filled in from the state's average."),
         Column(
             "imputed_measures",
             INTEGER,
-            "Measures imputed, long-stay and short-stay. Such a home cannot always match CMS.",
+            "Long-stay and short-stay measures filled in. Such a home cannot always match CMS.",
         ),
         Column("exception", TEXT, "Why a star is not the one that the score gives."),
     ),
     key=("ccn",),
 )
 
+_BASIS_CODES = ("records", "published_measures", "published_star", "assumed", "none")
 _BASES = (
     "`records`, `published_measures`, `published_star` (copied from CMS), `assumed` (an input is unknown, and CMS "
     "gives no star to copy) or `none` (not rated)."
@@ -194,7 +218,7 @@ _BASES = (
 
 RATING_SNAPSHOT = Table(
     "rating_snapshot",
-    "Every star of every home, with what each rests on.",
+    "Our own stars for every home, with what each was computed from. `panel` has CMS's beside them.",
     (
         HOME,
         HOME_NAME,
@@ -204,10 +228,14 @@ RATING_SNAPSHOT = Table(
         STAFFING_POINTS["staffing_score"],
         QM_SCORES["qm_score"],
         *(
-            Column(f"{name}_basis", CODE, _BASES)
+            code(f"{name}_basis", _BASES, _BASIS_CODES)
             for name in ("inspection", "staffing", "qm", "long_stay", "short_stay")
         ),
-        Column("overall_basis", CODE, "The weakest basis of its domains; `published_measures` if one is copied."),
+        code(
+            "overall_basis",
+            "The weakest basis of its three ratings; `published_measures` if one is copied.",
+            _BASIS_CODES,
+        ),
         *(
             Column(f"{name}_reason", TEXT, "Why that star is copied, missing or downgraded.")
             for name in ("inspection", "staffing", "qm")
@@ -221,6 +249,7 @@ RATING_SNAPSHOT = Table(
             Column(f"{name}_fitted", FLAG, "That star rests on a rule that was fitted to CMS's stars.")
             for name in ("overall", "inspection", "staffing", "qm", "long_stay", "short_stay")
         ),
+        INSPECTION_RATINGS["inspection_kept_from"],
     ),
     key=("ccn",),
 )
@@ -229,87 +258,99 @@ RULES_USED = Table(
     "rules_used",
     "The rules that this month was rated by.",
     (
-        Column("rule", CODE, "Its topic."),
+        code("rule", "Its topic."),
         Column("domain", CODE, "What it bears on."),
-        Column("status", CODE, "`published`, `second_hand`, `fitted`, `estimated`, `assumed` or `unknown`."),
+        code("status", "`published`, `second_hand`, `fitted`, `estimated`, `assumed` or `unknown`."),
         Column("first_month", CODE, "Its first month."),
         Column("last_month", CODE, "Its last month; null while it has no end."),
         Column("source", TEXT, "Where its figures come from."),
         Column("note", TEXT, "What else a reader should know."),
         Column("file", TEXT, "The rule file."),
-        Column("from_operator", FLAG, "It comes from the operator's folder, not the package."),
+        Column("from_operator", FLAG, "It comes from your own folder of rules, not the package."),
     ),
 )
 
-_STAGE = Column("stage", CODE, "A step that CMS publishes the result of.")
+_STAGE = code("stage", "A step that CMS publishes the result of.")
 
 COMPARISONS = Table(
     "comparisons",
     "Each figure that CMS publishes, beside ours.",
     (
         _STAGE,
-        replace(HOME, description="The home; null for a state's cut point."),
-        HOME_STATE,
-        Column("item", CODE, "Which cycle, staff type or cut point, where a stage has several."),
+        replace(HOME, description="The home; null for a state's cut point.", nullable=True),
+        replace(HOME_STATE, nullable=True),
+        Column("item", CODE, "Which cycle, staff type, measure or cut point, where a step has several."),
         Column("ours", NUMBER, "Our figure."),
         Column("cms", NUMBER, "CMS's."),
-        Column(
+        code(
             "outcome",
-            CODE,
-            "`agrees`, `differs`, `carried` where ours is only CMS's own figure again, or `fitted` where its rule was "
-            "fitted to this month's stars and the home was not held back.",
+            "`agrees`, `differs`, `carried` where ours is copied from CMS, or `fitted` where its rule was "
+            "fitted to this month's stars, this home's among them.",
         ),
-        Column("held_back", FLAG, "Its rule was fitted to this month's stars, without this home's."),
+        Column(
+            "held_back",
+            FLAG,
+            "Its rule was fitted to this month's stars, and this home was left out to test the fit on.",
+        ),
         Column("by_footnote", FLAG, "A footnote or flag of CMS's set our star, or a star that it is made from."),
-        Column("circular", FLAG, "Ours rests on a national average that was implied from CMS's adjusted hours."),
+        Column(
+            "circular",
+            FLAG,
+            "Ours uses a figure that we worked back from CMS's own, such as an average, so a match proves less.",
+        ),
         Column(
             "caveat",
             CODE,
-            "Why the right rule may still miss: `extract` (ranked in part of a state), `imputed_measure`, or "
-            "`no_history` (CMS may be holding an earlier star).",
+            "Why ours may differ even under the right rule: `extract` (ranked among only some of a state's homes), "
+            "`imputed_measure` (CMS fills in a measure), or `no_history` (CMS's star may date from an earlier month).",
         ),
+        Column("kept", FLAG, "Our inspection star is CMS's of the month before, as the score has not changed."),
     ),
 )
 
 RECONCILIATION = Table(
     "reconciliation",
-    "Agreement with CMS at each stage, in the order of the calculation.",
+    "Agreement with CMS at each step, in the order of the calculation.",
     (
         _STAGE,
-        Column("domain", CODE, "`inspection`, `staffing`, `qm` or `overall`."),
-        Column("compared", INTEGER, "Figures that we computed and CMS published, or that only one of us left unrated."),
-        Column("agreeing", INTEGER, "Those that are equal."),
-        Column("carried", INTEGER, "CMS's figures that we did not compute. They never count as agreement."),
-        Column("agreement_pct", NUMBER, "`agreeing` as a percent of `compared`."),
+        Column("domain", CODE, "`inspection`, `staffing`, `qm`, `overall` or `payments`."),
+        count("compared", "Figures that we computed and CMS published, or that only one of us left unrated."),
+        count("agreeing", "Those that are equal."),
+        count("carried", "Figures that we copied from CMS. They never count as agreement."),
+        percent("agreement_pct", "`agreeing` as a percent of `compared`."),
         Column("note", TEXT, "What limits this comparison."),
         Column("agreeing_by_footnote", INTEGER, "Of `agreeing`, the stars that a footnote or flag of CMS's set."),
-        Column("agreeing_circular", INTEGER, "Of `agreeing`, those that rest on an average implied from CMS's hours."),
+        Column("agreeing_circular", INTEGER, "Of `agreeing`, those that rest on a figure worked back from CMS's."),
         Column("neither_rated", INTEGER, "Homes with no star from us or from CMS. They are in no other count."),
         Column("not_comparable", INTEGER, "Of `compared`, the stars that rest on ranking part of a state."),
-        Column(
+        count(
             "judged",
-            INTEGER,
-            "`compared`, less `agreeing_by_footnote`, `not_comparable` and the homes with an imputed measure.",
+            "`compared`, less `agreeing_by_footnote`, `not_comparable`, `kept` and the homes with a filled-in measure.",
         ),
-        Column("judged_agreeing", INTEGER, "Those of `judged` that are equal."),
-        Column("floor_pct", NUMBER, "The percent of `judged` that must agree; lower where history is lacking."),
-        Column("held_back", INTEGER, "Of `compared`, the stars that a fit to this month's stars did not see."),
+        count("judged_agreeing", "Those of `judged` that are equal."),
+        percent(
+            "floor_pct",
+            "The least percent of `judged` that we expect to agree; lower where earlier months are not stored.",
+        ),
+        Column("held_back", INTEGER, "Of `compared`, the stars that were left out of this month's fit, to test it on."),
         Column("held_back_agreeing", INTEGER, "Those of `held_back` that are equal."),
         Column("fitted", INTEGER, "The other stars under that fit. They are in no other count."),
+        Column("kept", INTEGER, "Of `compared`, the inspection stars that start from CMS's of the month before."),
+        Column("kept_agreeing", INTEGER, "Those of `kept` that are equal. They test only that CMS kept its star."),
     ),
 )
 
 SET_ASIDE_ROWS = Table(
     "set_aside_rows",
-    "The odd rows of the refresh's files, which no rating uses. A row with several odd cells is listed for each.",
+    "The bad rows of the month's files, which no rating uses. A row with several bad cells is listed for each.",
     (
-        Column("table", CODE, "The input table."),
+        code("table", "The input table."),
         Column("file", TEXT, "The file's name."),
         Column("line", INTEGER, "The line on which the row starts."),
-        replace(HOME, description="Its home; null when that cannot be read, or the row is no home's."),
+        replace(HOME, description="Its home; null when that cannot be read, or the row is no home's.", nullable=True),
         Column("item", CODE, "Its measure code, or the state of a row that is no home's."),
-        Column("column", CODE, "The odd cell's column; null when the fault is the whole row's."),
-        Column("cause", TEXT, "What is odd."),
+        Column("column", CODE, "The bad cell's column; null when the fault is the whole row's."),
+        Column("cause", TEXT, "What is wrong."),
     ),
-    key=("table", "file", "line", "column"),
+    order=("table", "file", "line", "column"),
 )

@@ -25,16 +25,43 @@ FACILITY_FILE = Table(
     marks=(("facility_id",), ("state",), ("ccn",)),
 )
 
+_OF_A_PAYER = ("", " Type", " Source", " Class", " Group", " Category", " Name", " Code")
 CENSUS_FILE = Table(
     "daily_census",
     "The residents on each day of the homes whose own PBJ submissions are given.",
     (
         HOME,
         Column("date", DATE, "The day.", required=True, nullable=False),
-        Column("residents", INTEGER, "Residents in the home.", required=True, minimum=0),
+        Column(
+            "residents",
+            INTEGER,
+            "Residents in the home, or those of the payer.",
+            ("Residents", "Total Residents", "Total Census", "Census"),
+            required_with=("payer",),
+            minimum=0,
+        ),
+        Column(
+            "payer",
+            TEXT,
+            "Who pays, in a census with a row for each payer. A day's rows are added up, unless one is their total.",
+            (*(word + more for word in ("Payer", "Payor") for more in _OF_A_PAYER), "Primary Payer", "Payment Source"),
+        ),
+        Column(
+            "payer_columns",
+            TEXT,
+            "Marks a census with a column for each payer. Without `residents`, those columns are added up.",
+            ("Medicaid", "Medicare"),
+            only_describes=True,
+        ),
     ),
-    key=("ccn", "date"),
-    marks=(("ccn",), ("date",), ("residents",)),
+    key=("ccn", "date", "payer"),
+    marks=(("ccn",), ("date",), ("residents", "payer_columns")),
+)
+
+PAYER_HEADERS = (
+    r"(?i)total|(?!.*(%|pct|percent|rate|mix|total|beds|rooms))"
+    r"(.*[^a-z])?(medicaid|medi.cal|medicare|private|self.?pay|managed|insurance|commercial|hospice|hmo|va|veterans?"
+    r"|others?)([^a-z].*)?"
 )
 
 BESIDE_SUBMISSIONS = (FACILITY_FILE, CENSUS_FILE)
@@ -49,7 +76,7 @@ SUBMISSION_FINDINGS = Table(
         Column("ccn", HOME.kind, "The home. Null when the table of facility ids lacks it."),
         Column("severity", TEXT, f"`{REJECTS}`, `{COSTS_STARS}` or `{WARNING}`."),
         Column("check", TEXT, "The kind of finding, such as `no_rn` or `daily_hours`."),
-        Column("edit", INTEGER, "CMS's number for the edit, such as `-4025`, if it is one."),
+        Column("edit", INTEGER, "CMS's number for the edit, such as `-4025`, if it has one."),
         Column("second_hand", FLAG, "The rule is known from others' accounts, and not from a document of CMS's."),
         Column("date", DATE, "The day concerned, or the first of them. The quarter's first, if it is about no day."),
         Column("employee_id", TEXT, "The employee concerned, if it is one."),

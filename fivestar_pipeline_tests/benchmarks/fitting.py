@@ -1,6 +1,7 @@
 """What a fit to a national month's stars costs: python -m fivestar_pipeline_tests.benchmarks.fitting [ZIP]
 
-The month is given wrong rules of the operator's, and the command is timed beside a run with the right ones.
+The month is given assumed rules of the operator's. A run that adopts the fit, and the command that only writes it, are
+each timed beside a run with the published rules.
 """
 
 import argparse
@@ -13,11 +14,11 @@ from fivestar_pipeline.rules.book import load_rules
 from fivestar_pipeline.rules.quality import QualityMethod
 from fivestar_pipeline.rules.writing import rule_as_toml
 
-from ..estimation.secrets import CLAIMS, raised, table
+from ..fitting.secrets import CLAIMS, raised, table
 from .national import write_month
 from .refresh import timed
 
-MONTH = "2026-04"
+MONTH, RIGHT = "2026-04", "the right rules"
 
 
 def cases():
@@ -34,7 +35,7 @@ def cases():
         every = table(every, measure, times=(1.1, 0.9, 1.2, 0.85)[at % 4])
     gap = f'from = "{MONTH}"\nstatus = "unknown"\nsource = "A benchmark"\n'
     return {
-        "the right rules": "",
+        RIGHT: text(raised(right, long_stay=0)),
         "thresholds": text(raised(right, long_stay=-30, overall=-30)),
         "thresholds and a table": text(raised(table(right, "ls_adl", times=0.8), long_stay=-30)),
         "four unknown tables": "".join(f"[[{name}]]\n{gap}" for name in CLAIMS),
@@ -50,18 +51,22 @@ def main():
         folder = Path(name)
         if source is None:
             write_month(MONTH, source := folder / "national.zip")
-        fivestar = (sys.executable, "-m", "fivestar_pipeline", "--data-dir", folder / "store")
-        run = timed(*fivestar, "run", "--source", source)
-        print(f"{'fivestar run':26}{run.seconds:6.1f} s{run.seconds * run.cores:6.1f} CPU s{run.peak_mb:6.0f} MB")
-        (rules := folder / "store" / "rules").mkdir(exist_ok=True)
+
+        def cost(store, *arguments):
+            done = timed(sys.executable, "-m", "fivestar_pipeline", "--data-dir", folder / store, *arguments)
+            return done.seconds * done.cores, done.peak_mb
+
+        plain, peak_mb = cost("store", "run", "--source", source)
+        print(f"A run with published rules: {plain:.1f} CPU s, {peak_mb:.0f} MB")
+        (rules := folder / "rules").mkdir()
         for case, text in cases().items():
             (rules / "wrong.toml").write_text(text)
-            fit = timed(*fivestar, "rules", "estimate", "--from-stars")
+            run = cost(case, "--rules-dir", rules, "run", "--source", source)
+            command = cost("store", "--rules-dir", rules, "rules", "estimate", "--from-stars")
             written = [path.unlink() for path in rules.glob("fitted_*")]
-            assert bool(written) == bool(text), case
-            cpu = fit.seconds * fit.cores
-            ratio = cpu / (run.seconds * run.cores)
-            print(f"{case:26}{fit.seconds:6.1f} s{cpu:6.1f} CPU s{fit.peak_mb:6.0f} MB{ratio:6.2f} of a run's CPU")
+            assert bool(written) == (case != RIGHT), case
+            for what, (cpu, peak_mb) in {"run": run, "command": command}.items():
+                print(f"{case:26}{what:8}{cpu:6.1f} CPU s{peak_mb:6.0f} MB{cpu / plain:6.2f} of that run's CPU")
 
 
 if __name__ == "__main__":

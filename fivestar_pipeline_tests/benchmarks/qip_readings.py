@@ -1,4 +1,4 @@
-"""Counts the homes that other readings of the eligibility rules would admit, for docs/qip.md.
+"""Counts the homes that other readings of the eligibility rules would admit, for docs/method/qip.md.
 
 Each reading is tried by amending the NHSN reports and scoring them again, so the product keeps just one.
 """

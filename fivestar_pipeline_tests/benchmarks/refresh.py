@@ -1,12 +1,14 @@
-"""Times `fivestar run` on a generated national refresh against the floor and the reference scorer."""
+"""Times `fivestar run` on a generated national refresh against the floor, the last release and the reference scorer."""
 
 import argparse
 import compileall
+import io
 import os
 import shutil
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections import defaultdict
@@ -24,6 +26,14 @@ WITHOUT_DAGSTER = f"""import sys
 from {PACKAGE}.building import build_month, workspace_at
 build_month(workspace_at(sys.argv[1]), sys.argv[2])
 """
+AS_THE_DAEMON = """import sys
+from fivestar_pipeline.definitions import defs
+import dagster as dg
+job, month, store, source = sys.argv[1:]
+config = {"resources": {"fivestar": {"config": {"data_dir": store, "source": source}}}}
+defs.resolve_job_def(job).execute_in_process(config, dg.DagsterInstance.from_config(f"{store}/dagster"), month)
+"""
+RELEASE = "4ef8583"
 CHANGED_RULE = f"""[[overall]]
 from = "{MONTH}"
 status = "assumed"
@@ -42,10 +52,10 @@ class Timing:
     floors: float = 1.0
 
 
-def timed(*command):
+def timed(*command, cwd=None):
     with tempfile.TemporaryFile() as errors:
         start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors, cwd=cwd)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -69,13 +79,23 @@ def made(what, path):
     return path
 
 
+def released(folder):
+    """That commit's files. Python takes the package from the working folder before the installed one."""
+    if not (folder := folder / RELEASE).exists():
+        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        compileall.compile_dir(folder, quiet=1)
+    return folder
+
+
 def against_floor(refresh, measure):
     """A shared machine's speed drifts, so the floor is timed on both sides of what it is compared with."""
     floors = [module("benchmarks.floor", refresh)]
     times = measure()
     floors.append(module("benchmarks.floor", refresh))
-    times = {"floor": median(floors), **times}
-    return {name: replace(each, floors=each.seconds / times["floor"].seconds) for name, each in times.items()}
+    times = {"baseline": median(floors), **times}
+    return {name: replace(each, floors=each.seconds / times["baseline"].seconds) for name, each in times.items()}
 
 
 def median(timings):
@@ -89,22 +109,37 @@ def backfill(source, months, store):
     return {f"backfill of {len(months)} months, per month": replace(whole, seconds=whole.seconds / len(months))}
 
 
-def one_round(refresh, earlier, store):
-    def run(source=refresh):
-        return timed(FIVESTAR, "run", "--source", source, "--data-dir", store)
+def one_round(refresh, earlier, store, release):
+    def run(source=refresh, cwd=None):
+        return timed(sys.executable, "-m", "fivestar_pipeline", "run", "--source", source, "--data-dir", store, cwd=cwd)
 
-    times = {"fivestar run, empty store": run()}
-    shutil.rmtree(store)
+    def in_daemon(job):
+        """As the process that it starts for a run, on an instance that is there already."""
+        timed(FIVESTAR, "update", "--data-dir", store)
+        return timed(sys.executable, "-c", AS_THE_DAEMON, job, MONTH, store, refresh)
+
+    def data_work(cwd=None):
+        return timed(sys.executable, "-c", WITHOUT_DAGSTER, store, refresh, cwd=cwd)
+
+    times = {}
+    for name, measure in {
+        "fivestar run, empty store": run,
+        f"the same at {RELEASE}": lambda: run(cwd=release),
+        "the month in the daemon": lambda: in_daemon("monthly_rating"),
+        "the same, with its report": lambda: in_daemon("monthly_refresh"),
+        "the data work alone": data_work,
+        f"the data work at {RELEASE}": lambda: data_work(release),
+        "a run of 300 homes": lambda: run(min(SAMPLE_DIR.glob("*.zip"))),
+        "make run": lambda: run("sample"),
+        f"make run at {RELEASE}": lambda: run("sample", release),
+    }.items():
+        times[name] = measure()
+        shutil.rmtree(store)
     run(earlier)
     times |= {"fivestar run, after the month before": run(), "the same month, unchanged": run()}
     (store / "rules").mkdir()
     (store / "rules" / "changed.toml").write_text(CHANGED_RULE)
     times["the same month, a rule changed"] = run()
-    shutil.rmtree(store)
-    times["part: a run of 300 homes"] = run(min(SAMPLE_DIR.glob("*.zip")))
-    shutil.rmtree(store)
-    times["part: the national month, no Dagster"] = timed(sys.executable, "-c", WITHOUT_DAGSTER, store, refresh)
-    shutil.rmtree(store)
     return times | {"fivestar --help": timed(FIVESTAR, "--help")}
 
 
@@ -117,14 +152,14 @@ def main():
     args = parser.parse_args()
     # As an installed package has it, whatever PYTHONDONTWRITEBYTECODE says.
     compileall.compile_dir(SAMPLE_DIR.parents[1], quiet=1)
-    source, store = args.folder / "months", args.folder / "store"
+    source, store = args.folder.absolute() / "months", args.folder.absolute() / "store"
     shutil.rmtree(store, ignore_errors=True)
     months = months_between(add_months(MONTH, -1 if args.quick else 1 - args.months), MONTH)
     with ThreadPoolExecutor(2) as pool:
         zips = dict(zip(months, pool.map(lambda m: made(m, source / f"nursing-homes_{m}-25.zip"), months), strict=True))
 
     refresh, earlier = zips[MONTH], zips[add_months(MONTH, -1)]
-    measures = [lambda: one_round(refresh, earlier, store)] * args.rounds
+    measures = [lambda: one_round(refresh, earlier, store, released(args.folder))] * args.rounds
     if not args.quick:
         tenfold = made(refresh, args.folder / "tenfold.zip")
         measures += [
@@ -139,7 +174,7 @@ def main():
             times[name].append(timing)
         shutil.rmtree(store, ignore_errors=True)
 
-    print(f"{'':40}{'seconds':>8}{'x floor':>9}{'cores':>7}{'peak MB':>9}")
+    print(f"{'':40}{'seconds':>8}{'ratio':>9}{'cores':>7}{'peak MB':>9}")
     for name, timings in times.items():
         each = median(timings)
         print(f"{name:40}{each.seconds:8.2f}{each.floors:9.2f}{each.cores:7.1f}{each.peak_mb:9,.0f}")

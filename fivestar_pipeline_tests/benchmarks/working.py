@@ -15,12 +15,13 @@ from pathlib import Path
 import polars as pl
 from playwright.sync_api import sync_playwright
 
-from fivestar_pipeline.orchestration.assets.monthly import MONTH, rate
+from fivestar_pipeline.engine.build import Build
+from fivestar_pipeline.graphs.monthly import MONTH, rate
 from fivestar_pipeline.periods import add_months
 from fivestar_pipeline.report.measure_history import MOST_QUARTERS
 from fivestar_pipeline.report.writing import HISTORY_MONTHS, write_report
-from fivestar_pipeline.store.made import Made
 from fivestar_pipeline.store.records import MONTHLY
+from fivestar_pipeline.store.table_result import TableResult
 
 from ..building import build_month, workspace_at
 from ..generator import generate
@@ -28,6 +29,8 @@ from ..worked import opened
 
 # April brings a quarter's new measures and a new table, so more stars move than in most months.
 MONTHS = ("2026-03", "2026-04")
+INSIGHTS = ("differences", "rating_changes", "outlook", "outlook_measures")
+STAR_TABLES = ("rating_snapshot", "published_ratings", "home_traits")
 MEASURE_TABLES = ("staffing_points", "qm_points", "qm_scores")
 
 
@@ -44,10 +47,10 @@ def python_seconds(*arguments):
     return best_seconds(lambda: subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True))
 
 
-def insights(month, comparisons, before):
-    known = {**vars(month.refresh), **vars(month.ratings), "rules": month.rules, "comparisons": comparisons}
-    for name in ("differences", "rating_changes", "outlook", "outlook_measures"):
-        MONTH.evaluate(name, known := known | {"month_before": before})
+def insights(month, tables, before):
+    known = {**tables, **vars(month.refresh), "rules": month.rules, "workspace": month.workspace}
+    build = Build(MONTH, month.stored.key, known | {"release": month.stored.manifest.release, "month_before": before})
+    return [build[name] for name in INSIGHTS]
 
 
 def add_history(month, months):
@@ -55,8 +58,9 @@ def add_history(month, months):
     store, ccns = month.workspace.store, month.refresh.providers["ccn"]
     for back in range(len(store.keys(MONTHLY)) - 1, months - 1):
         shuffled = pl.col("ccn").replace_strict(ccns, ccns.shuffle(back))
-        names = ["rating_snapshot", *(MEASURE_TABLES if back <= 3 * MOST_QUARTERS else ())]
-        tables = [Made.of(name, "", month.table(name).with_columns(shuffled), [], {}) for name in names]
+        names = [*STAR_TABLES, *(MEASURE_TABLES if back <= 3 * MOST_QUARTERS else ())]
+        tables = [TableResult.of(name, "", month.table(name).with_columns(shuffled), [], {}) for name in names]
+        tables.append(TableResult.of("rules_used", "", month.table("rules_used"), [], {}))
         store.commit(MONTHLY, add_months(MONTHS[0], -back), tables, month.stored.manifest)
 
 
@@ -91,14 +95,15 @@ def main():
             generate(Path(folder, "months"), months=MONTHS, homes=args.homes, seed=4)
         workspace = workspace_at(Path(folder, "store"))
         previous, stored = (build_month(workspace, args.source or Path(folder, "months"), key) for key in MONTHS)
-        month, compared = opened(workspace, stored), stored.table("comparisons")
+        month = opened(workspace, stored)
+        tables = {name: stored.table(name) for name in stored.manifest.tables if name not in INSIGHTS}
         rating = best_seconds(lambda: rate(month.refresh, month.rules, month.published))
         print(f"rating {month.refresh.providers.height:,} homes: {rating:.2f} s")
         for label, before in (
             ("with no earlier month", None),
             (f"with {stored.table('rating_changes').height:,} moves", previous),
         ):
-            seconds = best_seconds(lambda before=before: insights(month, compared, before))
+            seconds = best_seconds(lambda before=before: insights(month, tables, before))
             print(f"insight tables, {label}: {seconds:.2f} s, {seconds / rating:.2f} x the rating")
         largest = month.refresh.providers["state"].mode()[0]
         ccn, floor = month.refresh.providers.filter(state=largest)["ccn"][0], python_seconds("-c", "import polars")

@@ -30,6 +30,7 @@ def site(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(("records", "count"), [("none", 0), ("daily", 1), ("all", 2)])
 def test_a_dry_run_lists_files_and_sizes_and_stores_nothing(site, fivestar, data_dir, records, count):
+    site.archive(release("2026-02"), "2026-02-25")
     result = fivestar("backfill", "--from", "2026-03", "--to", "2026-04", "--records", records, "--dry-run")
     lines = [" ".join(line.split()) for line in result.out.splitlines()]
     assert result.code == 0, result.err
@@ -72,6 +73,6 @@ def test_months_come_first_outlast_a_failed_quarter_and_are_rated_again_on_a_goo
     before = workspace.store.require(MONTHLY, "2026-04").manifest
 
     second = fivestar(*APRIL, "--records", "daily")
-    assert (second.code, second.out.splitlines()[-1]) == (0, "1 rated, 1 built."), second.out
+    assert (second.code, second.out.splitlines()[0]) == (0, "1 rated, 1 built."), second.out
     assert workspace.store.require(MONTHLY, "2026-04").manifest.leans_on != before.leans_on
     assert workspace.store.keys(QUARTERLY) == [Q] and f"employees_{Q}.csv" not in site.fetched_whole()

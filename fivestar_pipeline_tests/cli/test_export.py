@@ -10,9 +10,9 @@ from polars.testing import assert_frame_equal
 
 from fivestar_pipeline import api
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.report.exports import as_csv, as_xlsx
-from fivestar_pipeline.store.made import Made
+from fivestar_pipeline.report.exports import as_xlsx, write_csv
 from fivestar_pipeline.store.records import MONTHLY, QIP, QUARTERLY
+from fivestar_pipeline.store.table_result import TableResult
 
 from ..worked import HOSTILE_NAMES, edition, hostile
 
@@ -73,7 +73,7 @@ def test_what_cannot_be_exported_is_refused(export, arguments, words):
 def test_a_quarter_or_a_period_is_found_by_its_table(workspace, fivestar):
     manifest = edition("2026-04").stored.manifest
     homes = pl.DataFrame({"ccn": ["015001", "315001"], "state": ["AL", "NJ"]})
-    workspace.store.commit(MONTHLY, "2026-04", [Made.of("providers", "", homes, [], {})], manifest)
+    workspace.store.commit(MONTHLY, "2026-04", [TableResult.of("providers", "", homes, [], {})], manifest)
     for cadence, key, name in (
         (QUARTERLY, "2025Q1", "census"),
         (QUARTERLY, "2025Q2", "census"),
@@ -81,7 +81,7 @@ def test_a_quarter_or_a_period_is_found_by_its_table(workspace, fivestar):
         (QIP, "2020-10", "qip_payments"),
     ):
         workspace.store.commit(
-            cadence, key, [Made.of(name, "", homes.select("ccn", key=pl.lit(key)), [], {})], manifest
+            cadence, key, [TableResult.of(name, "", homes.select("ccn", key=pl.lit(key)), [], {})], manifest
         )
     assert rows(fivestar("export", "census", "--state", "NJ")) == [{"ccn": "315001", "key": "2025Q2"}]
     assert rows(fivestar("export", "census", "--quarter", "2025Q1"))[0]["key"] == "2025Q1"
@@ -108,8 +108,10 @@ def test_a_failed_write_leaves_the_old_file(export, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@A1", "\tx", " =1"])
 def test_csv_neutralises_a_formula_but_not_a_number_or_a_ccn(text):
-    content = as_csv(pl.DataFrame({"ccn": ["01E002"], "name": [text], "margin": [-1.5], "other": ["A-1"]}))
-    assert list(csv.reader(io.StringIO(content.decode())))[1] == ["01E002", f"'{text}", "-1.5", "A-1"]
+    write_csv(
+        pl.LazyFrame({"ccn": ["01E002"], "name": [text], "margin": [-1.5], "other": ["A-1"]}), file := io.BytesIO()
+    )
+    assert list(csv.reader(io.StringIO(file.getvalue().decode())))[1] == ["01E002", f"'{text}", "-1.5", "A-1"]
 
 
 def test_xlsx_holds_names_and_ccns_as_text(export, tmp_path):
@@ -146,6 +148,8 @@ def test_a_list_of_homes_narrows_a_table_and_its_unknown_homes_are_named(export,
     done = export("outlook", "--homes", path)
     assert [row["ccn"] for row in rows(done)] == ccns and "2026-04 has no such home: 999999." in done.err
     assert [row["ccn"] for row in rows(export("outlook", "--homes", path, "--ccn", ccns[1]))] == ccns[1:]
+    outside = edition("2026-04").table("outlook").remove(pl.col("ccn").is_in(ccns))["ccn"][0]
+    assert f"Not in your list, {path.name}" in export("outlook", "--homes", path, "--ccn", outside).err
     assert "no row per home" in export("rules_used", "--homes", path).err
     with pytest.warns(UserWarning, match="999999|restored"):
         assert api.table("outlook", homes=path, data_dir=month.data_dir)["ccn"].to_list() == ccns

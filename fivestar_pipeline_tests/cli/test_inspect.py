@@ -30,4 +30,4 @@ def test_each_file_and_sheet_is_described_and_nothing_is_stored(fivestar, tmp_pa
     assert found["quarters"] == [{"quarter": "2025Q2", "computable": ["staffing levels"]}]
     printed = fivestar("inspect", folder)
     assert printed.code == 0 and 'book.xlsx, sheet "Homes": providers' in printed.out
-    assert "1 published_star" in printed.out and october["error"] in printed.out and not data_dir.exists()
+    assert "1 copied from CMS" in printed.out and october["error"] in printed.out and not data_dir.exists()

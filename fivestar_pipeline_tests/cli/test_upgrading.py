@@ -81,6 +81,15 @@ def test_status_says_which_months_are_stale_and_why(data_dir, fivestar, monkeypa
     monkeypatch.delenv("FIVESTAR_OWN_TURNOVER")
     edit_manifest(data_dir, lambda manifest: manifest["made_with"].update(code="other", package="0.1.9"))
     assert "  month 2026-04: rules (qm_stars, overall); code (made by 0.1.9)\n" in fivestar("status").out
+    edit_manifest(data_dir, lambda manifest: manifest["made_with"].update(polars="2.0.0"))
+    found = json.loads(fivestar("status", "--json").out)
+    assert [(month["month"], month["state"]) for month in found["months"]] == [
+        ("2026-03", "current"),
+        ("2026-04", "stale"),
+    ]
+    (stale,) = found["stale"]
+    assert stale["causes"] == ["rules (qm_stars, overall)", "polars (made with 2.0.0)"]
+    assert "qm_scores" in stale["tables"] and "citations" not in stale["tables"]
 
 
 @pytest.mark.long
@@ -90,7 +99,7 @@ def test_update_rates_the_stale_months_alone(data_dir, fivestar):
 
     march, april = versions()
     change_rules(data_dir)
-    assert fivestar("update").out == "Brought up to date: 1.\n"
+    assert fivestar("update").out.startswith("Brought up to date: 1.\n\nStars that match")
     assert versions()[0] == march and versions()[1] != april
     working = api.explain(HOME, data_dir=data_dir)
     assert working["notes"] == [] and working["thresholds"]["qm"] == [10, 20, 30, 40]

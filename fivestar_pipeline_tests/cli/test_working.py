@@ -6,8 +6,8 @@ from collections import Counter
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.explanation import Working
-from fivestar_pipeline.cli.explanation import print_working
+from fivestar_pipeline.cli.explanation import print_breakdown
+from fivestar_pipeline.insights.breakdown import Breakdown
 from fivestar_pipeline.stored_months import explain
 
 from ..worked import EDITIONS, edition, hostile, real
@@ -19,7 +19,7 @@ def on(fivestar):
 
 
 def assert_points_sum_to_scores(month):
-    working = Working(month.stored, month.rules)
+    working = Breakdown(month.stored, month.rules)
 
     def sums(part, *keys):
         totals = Counter()
@@ -47,6 +47,7 @@ def test_the_explained_points_sum_to_the_score(key):
 
 
 @pytest.mark.parametrize("folder", ["2026-10-nj", "2021-08-national"])
+@pytest.mark.long
 def test_the_explained_points_sum_to_the_score_in_real_data(real_data, folder):
     assert_points_sum_to_scores(real(real_data / folder))
 
@@ -56,7 +57,7 @@ def test_every_kind_of_home_is_explained_in_every_edition(key, capsys):
     month = edition(key)
     kinds = pl.any_horizontal(pl.col("^.*_reason$", "^.*_basis$", "abuse_icon", "special_focus").is_first_distinct())
     for home in month.ratings.rating_snapshot.filter(kinds).to_dicts():
-        print_working(explain(month.workspace, home["ccn"]))
+        print_breakdown(explain(month.workspace, home["ccn"]))
         text = " ".join(capsys.readouterr().out.split())
         assert home["provider_name"] in text and "FICTIONAL DATA" in text and "None" not in text
         assert all(

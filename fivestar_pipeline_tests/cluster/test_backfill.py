@@ -1,4 +1,4 @@
-"""The deployment of docs/cluster.md, with every service real but S3."""
+"""The deployment of docs/guides/cluster.md, with every service real but S3."""
 
 import os
 import shutil
@@ -39,6 +39,7 @@ def test_a_backfill_outlives_a_killed_worker_and_gives_the_tables_of_a_local_run
             "FIVESTAR_SOURCE": inbox,
             "FIVESTAR_REDELIVER_SECONDS": 45,
             "FIVESTAR_LEASE_SECONDS": 20,
+            "FIVESTAR_SENSOR_SECONDS": 3600,
         }
         workers = {}
         for name in ("worker-a", "worker-b"):
@@ -47,7 +48,7 @@ def test_a_backfill_outlives_a_killed_worker_and_gives_the_tables_of_a_local_run
             workers[name] = stack.enter_context(running(command, tmp_path / f"{name}.log", " ready.", **options))
         head = machine(tmp_path / "head", shared)
         ui = stack.enter_context(deployed(HEAD, tmp_path / "head.log", head, cwd=tmp_path / "head"))
-        # The files come after the sensor's hourly look, or it would run them itself.
+        # The files come after the sensor's look, or it would run them itself.
         ui.wait_for("the sensor", lambda: ui.last_tick("new_releases"))
         shutil.copytree(tmp_path / "made", inbox, dirs_exist_ok=True)
 
@@ -59,10 +60,12 @@ def test_a_backfill_outlives_a_killed_worker_and_gives_the_tables_of_a_local_run
             assert objects.under(f"monthly/month={INTERRUPTED}/") == []
 
         assert ui.wait_for("the backfill", lambda: ui.backfill_ending(backfill)) == "COMPLETED_SUCCESS"
-        assert sorted(ui.runs()) == [(month, "SUCCESS") for month in MONTHS]
+        assert sorted(run for run in ui.runs() if run[0]) == [(month, "SUCCESS") for month in MONTHS]
         database = sqlalchemy.create_engine(shared["FIVESTAR_POSTGRES_URL"], poolclass=sqlalchemy.NullPool)
         with database.connect() as connection:
-            assert connection.scalar(sqlalchemy.text("select count(*) from runs")) == len(MONTHS)
+            assert connection.scalar(
+                sqlalchemy.text("select count(*) from runs where pipeline_name != 'record_checks'")
+            ) == len(MONTHS)
 
     assert {sender for sender, path in s3.writes if f"month={INTERRUPTED}/" in path} == set(workers)
     assert len({sender for sender, path in s3.writes if f".drafts/monthly/{INTERRUPTED}/" in path}) == 2

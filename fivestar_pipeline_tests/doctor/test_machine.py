@@ -73,6 +73,7 @@ def test_no_secret_is_shown():
 @pytest.mark.long
 def test_the_command_asks_the_site_only_when_told_and_fails_on_a_fault(fivestar, data_dir, monkeypatch):
     with StandIn() as site:
+        site.archive(release("2026-03"), "2026-03-25")
         site.publish(release("2026-04"), "2026-04-29")
         monkeypatch.setenv("FIVESTAR_CMS_URL", site.url.replace("//", "//me:hunter2@"))
         assert fivestar("doctor").code == 0 and site.requests == []

@@ -46,8 +46,8 @@ def test_a_sound_site_has_no_fault_and_is_asked_once_for_first_rows(site, tmp_pa
         "warning pbj_employees",
     }, lines
     assert has(lines, "ok archive", "3 entries on 2 pages", "total_items is 3", "2 monthly zips")
-    assert has(lines, "ok newest zip", "of 2026-04: 8 tables") and has(lines, "ok pbj_daily", "daily.csv")
-    assert has(lines, "ok current zip", "of 2026-04: 8 tables")
+    assert has(lines, "ok newest zip", "of 2026-04: 10 tables") and has(lines, "ok pbj_daily", "daily.csv")
+    assert has(lines, "ok current zip", "of 2026-04: 10 tables")
     assert has(lines, "ok release", "all 15 rated measures")
     asked = Counter(request.path for request in site.requests if not request.path.endswith(".zip"))
     assert max(asked.values()) == 1 and site.fetched_whole() == ["data.json"]
@@ -70,6 +70,7 @@ def test_it_names_what_is_new_and_what_is_lost(site):
 
     tables = edited(lagging("2026-04", "Claims", "2026-03"), "ProviderInfo", providers)
     tables = edited(tables, "HealthCitations", lambda rows: [{**rows[0], "Scope Severity Code": "Z"}, *rows[1:]])
+    site.archive(release("2026-03"), "2026-03-25")
     site.publish(edited(tables, "MDS", renumbered), "2026-04-30")
     lines = said(site)
     assert has(lines, "warning providers", "New columns", "'Mood'")
@@ -78,8 +79,8 @@ def test_it_names_what_is_new_and_what_is_lost(site):
     assert has(lines, "warning mds_measures", "Unknown measure codes: 499")
     assert has(lines, "warning release", "ls_falls (410)")
     assert has(lines, "warning release", "claims_measures is of 2026-03")
-    assert has(lines, "warning citations", "set rows aside", "line 2")
-    assert not has(lines, "fault")
+    assert has(lines, "warning citations", "leave out bad rows", "line 2")
+    assert [line for line in lines if line.startswith("fault")] == []
 
 
 def test_each_fault_is_told_and_stops_no_other_check(site):

@@ -67,6 +67,42 @@ class Deployment:
         ticks = self.ask(query, selector={**REPOSITORY, "sensorName": sensor})["sensorState"]["ticks"]
         return (ticks[0]["skipReason"] or "") if ticks else ""
 
+    def failed(self, asset):
+        """How many of its partitions are red."""
+        query = """query($key: AssetKeyInput!) { assetNodeOrError(assetKey: $key) {
+            ... on AssetNode { partitionStats { numFailed } } } }"""
+        return self.ask(query, key={"path": [asset]})["partitionStats"]["numFailed"]
+
+    def stop_sensor(self, name):
+        query = (
+            "query($selector: SensorSelector!) { sensorOrError(sensorSelector: $selector) { ... on Sensor { id } } }"
+        )
+        found = self.ask(query, selector={**REPOSITORY, "sensorName": name})
+        self.ask("mutation($id: String) { stopSensor(id: $id) { __typename } }", id=found["id"])
+
+    def fire(self, schedule):
+        """Evaluates its next tick in the code server and launches the runs, as the UI's preview does."""
+        selector = {**REPOSITORY, "scheduleName": schedule}
+        query = """query($selector: ScheduleSelector!) { scheduleOrError(scheduleSelector: $selector) {
+            ... on Schedule { pipelineName futureTicks(limit: 1) { results { timestamp } } } } }"""
+        found = self.ask(query, selector=selector)
+        mutation = """mutation($selector: ScheduleSelector!, $at: Float) {
+            scheduleDryRun(selectorData: $selector, timestamp: $at) { ... on DryRunInstigationTick {
+            evaluationResult { skipReason runRequests { runConfigYaml tags { key value } } } } } }"""
+        tick = self.ask(mutation, selector=selector, at=found["futureTicks"]["results"][0]["timestamp"])
+        assert tick["evaluationResult"]["runRequests"], tick
+        for request in tick["evaluationResult"]["runRequests"]:
+            job = {**REPOSITORY, "jobName": found["pipelineName"]}
+            run = {
+                "selector": job,
+                "runConfigData": request["runConfigYaml"],
+                "executionMetadata": {"tags": request["tags"]},
+            }
+            launched = self.ask(
+                "mutation($run: ExecutionParams!) { launchRun(executionParams: $run) { __typename } }", run=run
+            )
+            assert launched["__typename"] == "LaunchRunSuccess", launched
+
     def launch_backfill(self, job, partitions):
         """An asset backfill of a job's assets, which is what Materialize sends for several partitions."""
         query = "query($job: PipelineSelector) { assetNodes(pipeline: $job) { assetKey { path } } }"

@@ -15,13 +15,16 @@ import dagster as dg
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from fivestar_pipeline.orchestration.instance import instance_home
 from fivestar_pipeline.orchestration.liveness import fail_dead_runs
-from fivestar_pipeline.store.records import MONTHLY
+from fivestar_pipeline.sample import SAMPLE_DIR
+from fivestar_pipeline.store.records import MONTHLY, QUARTERLY
 from fivestar_pipeline_tests.building import build_month, workspace_at
 from fivestar_pipeline_tests.e2e.deployment import LOCATION, deployed
 from fivestar_pipeline_tests.generator import generate
-from fivestar_pipeline_tests.releases import only, release, with_bad_severity, write_quality_rule
-from fivestar_pipeline_tests.stand_in import StandIn, tables_of
+from fivestar_pipeline_tests.releases import only, release, with_bad_severity, write_folder, write_quality_rule
+from fivestar_pipeline_tests.stand_in import StandIn, tables_of, zipped
+from fivestar_pipeline_tests.ticking import at_rest, colour
 
 pytestmark = pytest.mark.e2e
 
@@ -103,13 +106,58 @@ def test_a_fresh_store_fills_itself_and_a_backfill_passes_over_a_gap(site, page,
         assert ui.statuses("inspection_ratings", [CURRENT]) == {CURRENT: "FRESH"}
 
         site.publish(only(with_bad_severity(current), "HealthCitations"), "2026-05-06")
-        ui.wait_for("a skip", lambda: "waits for other files" in ui.last_tick("new_releases"))
+        ui.wait_for("a skip", lambda: "waits for new files" in ui.last_tick("new_releases"))
         (message,) = ui.wait_for("the webhook", lambda: site.messages)
         assert "Scope Severity Code" in message["text"]
         assert [run for run in ui.runs() if run[1] != "SUCCESS"] == [(CURRENT, "FAILURE")]
         page.goto(f"{ui.url}/assets/citations?view=partitions&partition={CURRENT}")
         shows(page, "Unsynced")
         keep_picture(page, "stale")
+        assert "DEBUG" not in ui.log.read_text()
+
+
+def test_both_schedules_fire_and_a_command_s_month_shows_and_heals(page, data_dir, tmp_path):
+    inbox, months = tmp_path / "inbox", ["2026-02", "2026-04"]
+    (daily,) = SAMPLE_DIR.glob("PBJ_dailynursestaffing*")
+    at_rest(write_folder(tmp_path / "quarter", {daily.name: daily.read_bytes()}))
+    write_folder(inbox, {f"nursing-homes_{month}-25.zip": zipped(release(month)) for month in months})
+    command = [*FIVESTAR, "backfill", "--from", months[0], "--to", months[1], "--source", inbox, "--data-dir", data_dir]
+    subprocess.run(command, check=True, capture_output=True)
+    at_rest(inbox)
+    ui_command = [*FIVESTAR, "ui", "--data-dir", data_dir, "--source", inbox, "--source", tmp_path / "quarter"]
+    with deployed(ui_command, tmp_path / "ui.log", {"FIVESTAR_SENSOR_SECONDS": "5"}) as ui:
+        assert ui.statuses("rating_snapshot", months) == dict.fromkeys(months, "FRESH") and ui.runs() == []
+        page.goto(f"{ui.url}/assets/rating_snapshot?view=partitions&partition={CURRENT}")
+        shows(page, "FICTIONAL", "preview")
+        keep_picture(page, "command")
+        page.goto(f"{ui.url}/assets/qm_scores?view=checks")
+        shows(page, "schema", "of the right types")
+        keep_picture(page, "command-check")
+
+        good = (path := inbox / f"nursing-homes_{CURRENT}-25.zip").read_bytes()
+        path.write_bytes(good[:-200])
+        ui.wait_for("the failure", lambda: ui.failed("rating_snapshot") == 1 and ui.runs() == [(CURRENT, "FAILURE")])
+        path.write_bytes(good)
+        ui.wait_for("the month to mend", lambda: ui.failed("rating_snapshot") == 0)
+
+        write_quality_rule(data_dir, CURRENT)
+        ui.wait_for("the rule", lambda: "Stale: month 2026-04" in ui.last_tick("rule_changes"))
+        page.goto(f"{ui.url}/assets/up_to_date?view=checks")
+        shows(page, "nothing_stale", "Stale: month 2026-04")
+        keep_picture(page, "up-to-date")
+        page.get_by_role("button", name="Materialize").first.click()
+        shows(page, "Launched")
+        ui.wait_for("the update", lambda: ui.last_tick("rule_changes") == "Everything stored is current.")
+        ui.wait_for("the month", lambda: ui.statuses("qm_points", [CURRENT]) == {CURRENT: "FRESH"})
+
+        ui.stop_sensor("new_releases")
+        at_rest(write_folder(inbox, {"nursing-homes_2026-03-25.zip": zipped(release("2026-03"))}))
+        for schedule, key in (("monthly_schedule", "2026-03"), ("quarterly_schedule", "2025Q4")):
+            ui.fire(schedule)
+            ui.wait_for(f"the run of {schedule}", lambda key=key: (key, "SUCCESS") in ui.runs())
+        keep_picture(page, "after")
+    store = workspace_at(data_dir).store
+    assert (store.keys(MONTHLY), store.keys(QUARTERLY)) == (["2026-02", "2026-03", "2026-04"], ["2025Q4"])
 
 
 def same_as_in_order(workspace, made, folder):
@@ -156,6 +204,9 @@ def look_at_the_pages(page, ui, backfill):
     keep_picture(page, "automation")
     page.goto(f"{ui.url}/locations/{LOCATION}/jobs/monthly_refresh")
     shows(page, "sources", "inputs")
+    page.get_by_role("button", name="Materialize all").first.click()
+    shows(page, "Partition selection")
+    expect(page.get_by_text("may fail")).to_have_count(0)
 
 
 def test_dagster_dev_loads_the_workspace_file(data_dir, tmp_path):
@@ -167,18 +218,18 @@ def test_dagster_dev_loads_the_workspace_file(data_dir, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_backfill_resumes_and_leaves_no_run_running(site, data_dir, stop):
+def test_a_stopped_backfill_resumes_and_shows_in_the_ui(site, data_dir, stop):
     site.archive(release("2026-02"), "2026-02-25")
     site.publish(release("2026-03"), "2026-03-25")
     command = [*FIVESTAR, "backfill", "--from", "2026-02", "--to", "2026-03", "--data-dir", data_dir]
     environment = {**os.environ, "FIVESTAR_CMS_URL": site.url}
     store, deadline = workspace_at(data_dir).store, time.monotonic() + 300
-    # The run drafts its tables, and then cannot publish while this holds the month's lock.
+    # The command records the release, and then cannot publish while this holds the month's lock.
     with store.files.lock("monthly-2026-02"):
         first = subprocess.Popen(
             command, env=environment, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         )
-        while not list(data_dir.glob(".drafts/monthly/2026-02/rating_snapshot-*")):
+        while not list(data_dir.glob("releases/monthly/2026-02/*.json")):
             assert first.poll() is None and time.monotonic() < deadline
             time.sleep(0.1)
         first.send_signal(stop)
@@ -186,10 +237,10 @@ def test_a_stopped_backfill_resumes_and_leaves_no_run_running(site, data_dir, st
     assert first.returncode == (130 if stop == signal.SIGINT else -stop)
     assert store.keys(MONTHLY) == []
 
-    with dg.DagsterInstance.from_config(str(data_dir / "dagster")) as instance:
+    with dg.DagsterInstance.from_config(str(instance_home(workspace_at(data_dir).settings))) as instance:
         instance.event_log_storage.set_concurrency_slots("downloads", 1)
         second = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
-        assert (second.returncode, second.stdout.splitlines()[-1]) == (0, "2 rated.")
-        assert len(fail_dead_runs(instance)) == (stop == signal.SIGKILL)
-        assert all(run.is_finished for run in instance.get_runs())
+        assert second.returncode == 0 and "2 rated." in second.stdout.splitlines()
+        assert fail_dead_runs(instance) == [] and all(run.is_finished for run in instance.get_runs())
+        assert [colour(instance, "publish_month", month) for month in ("2026-02", "2026-03")] == ["MATERIALIZED"] * 2
     assert site.fetched_whole().count("nursing-homes_2026-02-25.zip") == 1

@@ -6,15 +6,15 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.forecast.inputs import Records, Start, last_days
-from fivestar_pipeline.analysis.forecast.movement import Spread, measured_movement
-from fivestar_pipeline.analysis.forecast.scores import forecast_scores, tally
-from fivestar_pipeline.analysis.forecast.stars import NothingToForecast, forecast
-from fivestar_pipeline.analysis.restate import restate
-from fivestar_pipeline.orchestration.assets.monthly import rate
+from fivestar_pipeline.forecast.inputs import Records, Start, last_days
+from fivestar_pipeline.forecast.movement import Spread, measured_movement
+from fivestar_pipeline.forecast.scores import forecast_scores, tally
+from fivestar_pipeline.forecast.stars import NothingToForecast, forecast
+from fivestar_pipeline.graphs.monthly import rate
 from fivestar_pipeline.periods import quarter_days
 from fivestar_pipeline.records.month_link import due_month
 from fivestar_pipeline.rules.records import StaffingLevels
+from fivestar_pipeline.scenarios.restate import restate
 from fivestar_pipeline.scoring.refresh import Refresh
 from fivestar_pipeline.scoring.staffing.census import census
 from fivestar_pipeline.scoring.staffing.levels import staffing_levels
@@ -103,10 +103,10 @@ def test_new_hours_are_rated_on_what_the_month_holds():
         "new",
         *["held"] * 4,
     )
-    assert homes["on"]["inspection_note"] == homes["on"]["qm_note"] == "it is CMS's star of 2025-09, copied"
+    assert homes["on"]["inspection_note"] == homes["on"]["qm_note"] == "it is copied from CMS's star of 2025-09"
     assert homes["downgraded"]["case_mix_part"] == "state_median"
     assert homes["too many"]["staffing_note"] == "total hours over 12 per resident day"
-    assert notes == ["Not in 2025-09, and so not forecast: 1 homes (first: new)."]
+    assert notes == ["Not in 2025-09, and so not forecast: 1 home (first: new)."]
     with pytest.raises(NothingToForecast, match=r"No home of 2025Q2 .* is in 2025-09"):
         made(start, records_of({"new": days(1.0, 4.0)}))
 
@@ -180,7 +180,7 @@ def test_the_hours_named_for_the_remaining_days_reach_the_next_star_and_fewer_do
 def test_rules_that_are_only_assumed_are_named():
     table = made(start_of({"a": {}}, "2026-12"), records_of({"a": days(0.5, 3.5, 92)}, "2026Q3"), notes=(notes := []))
     assert table["assumed_rules"][0] == "staffing, the overall star"
-    assert notes == ["The rules of 2027-01 are only assumed for: staffing, the overall star."]
+    assert notes == ["We had to assume the rules of 2027-01 for: staffing, the overall star."]
 
 
 def generated_start():
@@ -240,7 +240,7 @@ def test_a_new_method_of_scoring_inspections_ranks_whole_states_afresh():
             pl.col("processing_date").dt.offset_by("1mo"), pl.col("^cycle_._citations$") * None
         ),
     )
-    expected = restate(moved_on, june.ratings, june.rules, july, rate).homes.select("ccn", "restated_inspection_stars")
+    expected = restate(moved_on, june.ratings, june.rules, july).homes.select("ccn", "restated_inspection_stars")
     aged = homes.filter(inspection_part="aged").join(expected, on="ccn")
     assert (aged["inspection_stars"] != aged["inspection_stars_before"]).sum() > 5
     assert aged["inspection_stars"].equals(aged["restated_inspection_stars"])

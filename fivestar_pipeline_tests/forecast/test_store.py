@@ -4,11 +4,11 @@ import polars as pl
 import pytest
 
 from fivestar_pipeline import api
+from fivestar_pipeline.engine.publish import settle, update
+from fivestar_pipeline.engine.verify import verify
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.orchestration.assets.forecast import FORECAST
-from fivestar_pipeline.orchestration.assets.graphs import GRAPHS
-from fivestar_pipeline.pipeline.publishing import is_settled, update
-from fivestar_pipeline.pipeline.verification import verify
+from fivestar_pipeline.graphs import GRAPHS
+from fivestar_pipeline.graphs.forecast import FORECAST
 from fivestar_pipeline.report.writing import write_report
 from fivestar_pipeline.store.records import FORECASTS, MONTHLY, QUARTERLY
 
@@ -56,14 +56,15 @@ def test_it_follows_its_quarter_until_the_real_refresh_and_is_then_final(workspa
     build_quarter(workspace, QUARTER, files["daily"])
     assert all(finding.mended for finding in verify(workspace, [FORECAST], mend=True, rebuild_all=True))
     scores = table("forecast_scores")
-    assert table("forecast").equals(early) and all(is_settled(workspace, graph) for graph in GRAPHS)
+    assert table("forecast").equals(early) and not any(list(settle(workspace, graph)) for graph in GRAPHS)
     assert scores.select("from_month", "scored_month", "in_advance").unique().rows() == [("2026-02", "2026-04", True)]
     assert "stands as it was" in fivestar("forecast", "--quarter", QUARTER, "--month", "2026-03").err
     assert set(api.forecast(QUARTER, "2026-03", data_dir=workspace.settings.data_dir)["days_remaining"]) == {0}
 
     stored = workspace.store.require(FORECASTS, QUARTER)
     stored.files.write(stored.file_key("forecast"), b"damaged")
-    assert [finding.mended for finding in verify(workspace, GRAPHS, mend=True, rebuild_all=False)] == [True]
+    findings = verify(workspace, GRAPHS, mend=True, rebuild_all=False)
+    assert [(finding.mended, "report" in str(finding)) for finding in findings] == [(True, False), (True, True)]
     assert table("forecast").equals(worked_out) and not table("forecast_scores")["in_advance"].any()
 
 
@@ -72,7 +73,7 @@ def test_the_command_changes_no_month_and_never_starts_from_the_answer(workspace
     build_month(workspace, files["2026-04"])
     assert "starts from a month before 2026-04" in fivestar(*command).err
     month = build_month(workspace, files["2026-03"])
-    assert "2026-04 is not before the refresh that first uses 2025Q4" in fivestar(*command, "--month", "2026-04").err
+    assert "2026-04 is not before the month that first uses 2025Q4" in fivestar(*command, "--month", "2026-04").err
     before, result = versions(workspace), fivestar(*command)
     assert result.code == 0 and "FORECAST for 2026-04, from 2026-03" in result.out, result.err
     assert "made after that month was stored" in result.out and "2025Q4 is not stored" in result.err

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from . import columns, detail_tables, provider_tables
+from . import columns, detail_tables, payment_tables, provider_tables
 from .dates import first_day
 from .files import write_folder, write_zip
 from .month import build_month
@@ -25,6 +25,8 @@ NAMES = {
     "qrp": (QRP, "Skilled_Nursing_Facility_Quality_Reporting_Program_-_Provider_Data", "fykj-qjee"),
     "cut points": ("NH_HlthInspecCutpointsState", None, "hicp-9999"),
     "intervals": ("NH_DataCollectionIntervals", None, "qmdc-9999"),
+    "penalties": ("NH_Penalties", "Penalties_Download", "g6vv-u9sr"),
+    "vbp": ("SNF_VBP_Facility_Performance", None, "284v-j9fz"),
 }
 
 
@@ -88,7 +90,9 @@ def member_name(table, month):
         return f"{old_name}.csv"
     if table == "intervals" and month < "2021-05":
         name = "NH_QMDataCollection_Complaint_Periods"
-    if month != "2020-10" or table in ("qrp", "cut points"):
+    if table == "vbp":
+        name = f"FY_{month[:4]}_{name}"
+    elif month != "2020-10" or table in ("qrp", "cut points"):
         name += f"_{MONTH_NAMES[first_day(month).month - 1]}{month[:4]}"
     if "2021-12" <= month <= "2022-11":
         return f"nursing_homes_including_rehab_services_{month[5:]}_{month[:4]}/{name}.csv"
@@ -115,4 +119,8 @@ def cms_tables(built, wide):
         tables["qrp"] = (detail_tables.QRP_HEADER, detail_tables.qrp_rows(built, wide))
     if month >= "2020-08":
         tables["intervals"] = provider_tables.intervals_table(built)
+    if month >= "2017-01":
+        tables["penalties"] = payment_tables.penalties_table(built, providers)
+    if month >= "2018-11":
+        tables["vbp"] = payment_tables.vbp_table(built)
     return {member_name(table, month): content for table, content in tables.items()}

@@ -42,6 +42,16 @@ def xml(entries, quarter, facility="F1", state="XA", process="merge", version="4
     return "\n".join([*lines, "</staffingHours></nursingHomeData>\n"])
 
 
+def links_xml(pairs, quarter, facility="F1", state="XA"):
+    """The file that links old ids to new ones."""
+    header = xml([], quarter, facility, state, version="1.00.0").partition("<employees>")[0]
+    links = "\n".join(
+        f"<employeeLink><oldEmployeeId>{old}</oldEmployeeId><newEmployeeId>{new}</newEmployeeId></employeeLink>"
+        for old, new in pairs
+    )
+    return f"{header}<employeeLinks>\n{links}\n</employeeLinks></nursingHomeData>\n"
+
+
 def shifts(day, job, hundredths, pay_type=2, team=""):
     """A job's hours of a day, dealt out in shifts of up to 12 hours among a team that alternates by the day."""
     for post, start in enumerate(range(0, hundredths, _SHIFT_HUNDREDTHS)):

@@ -4,15 +4,17 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 
+from fivestar_pipeline.agreement.floors import agreement_verdict
+from fivestar_pipeline.engine.draft import Draft
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.orchestration.assets import monthly_checks as checks
-from fivestar_pipeline.pipeline.draft import Draft
+from fivestar_pipeline.graphs import monthly_checks as checks
 from fivestar_pipeline.store.records import MONTHLY
-from fivestar_pipeline_tests.building import build_month, workspace_at
+from fivestar_pipeline_tests.building import build_month, sharing_tables, workspace_at
 from fivestar_pipeline_tests.releases import edited, only, release, with_cells, write_folder
 
 
 @pytest.fixture(scope="module")
+@sharing_tables()
 def shrunk(tmp_path_factory):
     """February's 40 homes, then 36 in March, whose published staffing stars are all one."""
     folder = tmp_path_factory.mktemp("shrunk")
@@ -32,7 +34,7 @@ def shrunk(tmp_path_factory):
 
 def test_a_change_of_method_shows_at_its_stage(shrunk):
     assert shrunk(checks.agrees_with_cms, "2026-02", AGREEMENT_FLOOR_PCT="100")[0]
-    assert shrunk(checks.agrees_with_cms, "2026-03")[2]["first_stage"] == "staffing_stars"
+    assert shrunk(checks.agrees_with_cms, "2026-03")[2]["first_too_low"] == "staffing_stars"
     assert shrunk(checks.agrees_with_cms, "2026-03", AGREEMENT_FLOOR_PCT="0")[0]
     with pytest.raises(FivestarError, match="FIVESTAR_AGREEMENT_FLOOR_PCT must be a percent"):
         shrunk(checks.agrees_with_cms, "2026-03", AGREEMENT_FLOOR_PCT="900")
@@ -61,3 +63,20 @@ def test_the_metadata_holds_the_stars_the_agreement_and_the_rules(shrunk):
     assert shown["staffing_agreement_pct"] < 90
     assert shown["qm_agreement_pct"] is None
     assert "inspection_cycles" in shown["rules"]["rule"]
+
+
+def test_a_miss_under_the_operator_s_own_rule_is_not_laid_at_cms_s_door(shrunk):
+    def verdict(domain):
+        tables = [shrunk(lambda reconciliation: reconciliation, "2026-03"), None, None]
+        used = shrunk(lambda rules_used: rules_used, "2026-03")
+        return agreement_verdict(*tables, used.with_columns(from_operator=pl.col("domain") == domain))[1]
+
+    assert "Your own rules in" in verdict("staffing") and "CMS may have" not in verdict("staffing")
+    assert "CMS may have changed its method" in verdict("qm")
+
+
+def test_the_preview_of_the_differences_starts_with_the_unexplained_stars():
+    rows = [("cycle_points", "unexplained"), ("qm_stars", "imputed_measure"), ("staffing_stars", "unexplained")]
+    shown = checks.unexplained_first(pl.DataFrame(rows, ["stage", "reason"], orient="row"))
+    assert shown["preview"].rows() == [rows[2], rows[0], rows[1]]
+    assert shown["by_reason"].rows() == [("unexplained", 2), ("imputed_measure", 1)]

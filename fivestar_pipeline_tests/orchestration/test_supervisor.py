@@ -1,14 +1,16 @@
-"""The supervisor, on small processes of the test's own, and the retention of an older instance."""
+"""The supervisor, on small processes of the test's own, and the configuration of an older instance."""
 
 import signal
 import subprocess
 import sys
+import tarfile
 
 import pytest
 import yaml
 
-from fivestar_pipeline.orchestration.instance import bound_ticks, instance_home
+from fivestar_pipeline.orchestration.instance import instance_home
 from fivestar_pipeline.settings import Settings
+from fivestar_pipeline_tests.store.test_released import RELEASED
 
 SUPERVISOR = """
 import os, sys
@@ -16,7 +18,6 @@ from fivestar_pipeline.orchestration.supervisor import Service, supervise
 supervise([Service(f"service {at}", ["sh", "-c", each]) for at, each in enumerate(sys.argv[1:])], os.environ)
 """
 WITH_A_CHILD = "sleep 60 & echo up; wait"
-RELEASED = "retention:\n  sensor:\n    purge_after_days:\n      skipped: 3\n"
 
 
 def start(*scripts):
@@ -41,26 +42,14 @@ def test_one_that_ends_stops_the_rest_and_is_an_error(ending, said):
     assert process.returncode == 1 and "service 1" in errors and said in errors
 
 
-def retention(home):
-    return yaml.safe_load((home / "dagster.yaml").read_text())["retention"]["sensor"]["purge_after_days"]
-
-
-@pytest.mark.parametrize(("block", "skipped"), [(RELEASED, 3), ("", 7)])
-def test_an_older_configuration_gains_the_retention_and_keeps_the_rest(tmp_path, block, skipped):
-    mine = ("# Mine.\ntelemetry:\n  enabled: false\n", "\n# Mine too.\nnux:\n  enabled: false\n")
-    (path := tmp_path / "dagster.yaml").write_text(block.join(mine))
-    assert bound_ticks(tmp_path) is None
-    text = path.read_text()
-    assert retention(tmp_path) == {"skipped": skipped, "failure": 30, "started": 30, "success": 365}
-    assert all(part in text for part in mine)
-    assert bound_ticks(tmp_path) is None and path.read_text() == text
-
-
-@pytest.mark.parametrize(("more", "warns"), [("      success: 9\n", True), ("      failure: -1\n", False)])
-def test_the_operators_own_retention_stands(tmp_path, more, warns):
-    (path := tmp_path / "dagster.yaml").write_text(RELEASED + more)
-    assert bool(bound_ticks(tmp_path)) == warns and path.read_text() == RELEASED + more
-
-
-def test_a_new_instance_has_it(data_dir):
-    assert retention(instance_home(Settings({"DATA_DIR": str(data_dir)})))["failure"] == 30
+def test_a_configuration_that_a_release_copied_is_replaced_unless_it_was_edited(data_dir):
+    settings = Settings({"DATA_DIR": str(data_dir)})
+    packaged = (config := instance_home(settings) / "dagster.yaml").read_text()
+    assert yaml.safe_load(packaged)["retention"]["sensor"]["purge_after_days"]["failure"] == 30
+    with tarfile.open(RELEASED / "format_1_by_0.2.0.tar.xz") as store:
+        copied = store.extractfile("./dagster/dagster.yaml").read().decode()
+    assert "python_logs" in packaged and "python_logs" not in copied
+    for before, after in ((copied, packaged), (f"# Mine.\n{copied}",) * 2):
+        config.write_text(before)
+        instance_home(settings)
+        assert config.read_text() == after

@@ -9,21 +9,24 @@ from datetime import date
 import dagster as dg
 import pytest
 
-from fivestar_pipeline.definitions import defs
+from fivestar_pipeline.definitions import build_definitions, defs
 from fivestar_pipeline.errors import FivestarError, InputError
-from fivestar_pipeline.orchestration.automation.overdue import note_timetable, on_time
-from fivestar_pipeline.orchestration.failures import as_failure
+from fivestar_pipeline.orchestration.automation.source_checks import note_timetable, on_time
 from fivestar_pipeline.orchestration.instance import instance_home
 from fivestar_pipeline.orchestration.liveness import fail_dead_runs
 from fivestar_pipeline.orchestration.resources import Fivestar
+from fivestar_pipeline.orchestration.runs import as_failure
 from fivestar_pipeline.periods import add_quarters, quarter_of
 from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline.settings import Settings
 from fivestar_pipeline.sources.cms.downloads import DownloadError
 from fivestar_pipeline.sources.offers import Offers
 from fivestar_pipeline_tests.building import build_month, workspace_at
-from fivestar_pipeline_tests.releases import corrected, only, release, write_folder, write_quality_rule
+from fivestar_pipeline_tests.releases import corrected, only, release, write_folder
 from fivestar_pipeline_tests.stand_in import StandIn
+from fivestar_pipeline_tests.ticking import Sensors
+
+pytestmark = pytest.mark.usefixtures("shared_tables")
 
 
 @pytest.fixture
@@ -39,30 +42,12 @@ def settings(site, data_dir):
 
 
 @pytest.fixture
-def instance(tmp_path):
-    with dg.DagsterInstance.ephemeral(str(tmp_path)) as instance:
-        yield instance
-
-
-@pytest.fixture
 def tick(instance, settings):
-    """Evaluates a sensor, and keeps its cursor as the daemon does."""
-    cursors = {}
-
-    def tick(name="new_releases"):
-        context = dg.build_sensor_context(
-            instance, cursors.get(name), definitions=defs, resources={"fivestar": Fivestar(settings=settings)}
-        )
-        with context:
-            result = defs.resolve_sensor_def(name).evaluate_tick(context)
-        cursors[name] = result.cursor
-        return result
-
-    return tick
+    return Sensors(instance, settings)
 
 
-def finish(instance, request=None, error=None, check=None):
-    @dg.op
+def finish(instance, request=None, error=None, check=None, name="monthly_refresh"):
+    @dg.op(name="release")
     def step(context):
         if check:
             context.log_event(check)
@@ -70,7 +55,7 @@ def finish(instance, request=None, error=None, check=None):
             if error:
                 raise error
 
-    @dg.job
+    @dg.job(name=name)
     def job():
         step()
 
@@ -86,9 +71,9 @@ def test_the_schedule_and_the_sensors_are_on():
     repository = defs.get_repository_def()
     triggers = [
         repository.get_schedule_def("monthly_schedule"),
-        *map(repository.get_sensor_def, ["new_releases", "run_watch", "rule_changes"]),
+        *map(repository.get_sensor_def, ["new_releases", "run_watch", "rule_changes", "home_watch"]),
     ]
-    assert [trigger.default_status.value for trigger in triggers] == ["RUNNING"] * 4
+    assert [trigger.default_status.value for trigger in triggers] == ["RUNNING"] * 5
 
 
 def test_the_schedule_runs_a_new_release_unless_the_sensor_is(settings):
@@ -109,7 +94,7 @@ def test_a_release_that_failed_its_schema_waits_for_other_files(site, instance, 
     (first,) = tick().run_requests
     assert tick().run_requests[0].run_key == first.run_key
     finish(instance, first, InputError("A column is missing."))
-    assert "waits for other files, rules or code" in tick().skip_message
+    assert "waits for new files, rules or code" in tick().skip_message
     site.publish(only(release("2026-04"), "HealthCitations"), "2026-05-01")
     assert months(tick()) == ["2026-04"]
 
@@ -193,6 +178,8 @@ def test_the_webhook_hears_once_of_each_failed_run_and_red_check(site, instance,
     finish(instance, error=InputError("Before the watch began."))
     tick("run_watch")
     run_id = finish(instance, error=InputError("A column is missing."))
+    finish(instance, error=InputError("A secret of someone else's job."), name="theirs")
+    finish(instance, check=failed(dg.AssetCheckSeverity.ERROR), name="theirs")
     finish(instance, check=failed(dg.AssetCheckSeverity.WARN))
     finish(instance, check=failed(dg.AssetCheckSeverity.ERROR))
     site.fail("hook", 500)
@@ -208,20 +195,15 @@ def test_the_webhook_hears_once_of_each_failed_run_and_red_check(site, instance,
     assert (site.messages[0]["run_id"], site.messages[0]["partition"]) == (run_id, "2026-04")
 
 
-def test_a_changed_rule_is_marked_in_the_months_and_the_domain_that_it_bears_on(tick, workspace, data_dir, tmp_path):
-    def marked():
-        return {(event.asset_key.path[0], event.partition) for event in tick("rule_changes").asset_events}
+def test_someone_else_s_run_of_the_same_month_does_not_hold_ours_up(instance, tick):
+    instance.add_run(dg.DagsterRun("theirs", tags={"dagster/partition": "2026-04"}))
+    assert months(tick()) == ["2026-04"]
 
-    for month in ("2026-02", "2026-04"):
-        build_month(workspace, write_folder(tmp_path / month, only(release(month), "ProviderInfo")))
-    assert marked() == set()
-    write_quality_rule(data_dir, "2027-01")
-    assert marked() == set()
-    write_quality_rule(data_dir, "2026-04")
-    assert marked() == {("quality_rules", "2026-04"), ("rules", "2026-04")}
-    assert marked() == set()
-    (data_dir / "rules" / "mine.toml").write_text("[[")
-    assert "mine.toml" in tick("rule_changes").skip_message
+
+@pytest.mark.parametrize(("source", "seconds"), [("cms", 3600), ("/srv/inbox", 60)])
+def test_a_folder_is_looked_at_every_minute_and_cms_every_hour(source, seconds):
+    sensors = {sensor.name: sensor for sensor in build_definitions(source=source, automation=True).sensors}
+    assert sensors["new_releases"].minimum_interval_seconds == seconds
 
 
 HOLDS_A_RUN = """
@@ -258,7 +240,7 @@ def test_a_tick_that_runs_out_of_time_records_its_check_and_the_next_goes_on(sit
     settings["TICK_SECONDS"] = "1"
     site.fail("qmdc-9999", fault)
     first = tick()
-    assert "too slow for one tick" in first.skip_message
+    assert "too slow this time" in first.skip_message
     assert [event.check_name for event in first.asset_events] == ["release_on_time"]
     site.requests.clear()
     settings["TICK_SECONDS"] = "20"
@@ -272,7 +254,7 @@ def test_a_reply_that_trickles_is_left_behind(site, tick, settings, monkeypatch)
     monkeypatch.setattr("fivestar_pipeline.sources.deadline._GRACE_SECONDS", 0)
     settings["TICK_SECONDS"] = "0.5"
     site.fail("4pq5-n9py", "trickle")
-    assert "too slow for one tick" in tick().skip_message
+    assert "too slow this time" in tick().skip_message
 
 
 def test_a_silent_archive_holds_up_neither_the_current_release_nor_later_ticks(

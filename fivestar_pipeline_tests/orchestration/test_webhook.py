@@ -6,9 +6,8 @@ import dagster as dg
 import pytest
 
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.orchestration.automation.run_watch import run_watch
-from fivestar_pipeline.orchestration.resources import Fivestar
 from fivestar_pipeline_tests.stand_in import StandIn
+from fivestar_pipeline_tests.ticking import Sensors
 
 
 @pytest.fixture
@@ -18,21 +17,14 @@ def site():
 
 
 @pytest.fixture
-def tick(site, data_dir, tmp_path):
+def tick(site, data_dir, instance):
     """Evaluates the sensor, which has yet to tell of two failed runs."""
-    resource = Fivestar(settings={"DATA_DIR": str(data_dir), "WEBHOOK_URL": f"{site.url}/hook/secret"})
-    cursors = ["0"]
-
-    def tick():
-        with dg.build_sensor_context(instance, cursors[-1], resources={"fivestar": resource}) as context:
-            result = run_watch.evaluate_tick(context)
-        cursors.append(result.cursor)
-        return result.skip_message
-
-    with dg.DagsterInstance.ephemeral(str(tmp_path)) as instance:
-        for month in ("2026-03", "2026-04"):
-            instance.report_run_failed(instance.add_run(dg.DagsterRun("job", tags={"dagster/partition": month})))
-        yield tick
+    settings = {"DATA_DIR": str(data_dir), "WEBHOOK_URL": f"{site.url}/hook/secret"}
+    for month in ("2026-03", "2026-04"):
+        run = dg.DagsterRun("monthly_refresh", tags={"dagster/partition": month})
+        instance.report_run_failed(instance.add_run(run))
+    sensors = Sensors(instance, settings, run_watch="0")
+    return lambda: sensors("run_watch").skip_message
 
 
 def told(site):

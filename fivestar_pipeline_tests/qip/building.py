@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import polars as pl
 
-from fivestar_pipeline.orchestration.assets.qip import QIP_PERIOD
-from fivestar_pipeline.pipeline.publishing import update
+from fivestar_pipeline.engine.build import Build
+from fivestar_pipeline.engine.publish import update
+from fivestar_pipeline.graphs.qip import QIP_PERIOD
 from fivestar_pipeline.qip.input_tables import HOME_STATUS, NHSN_WEEKLY
 from fivestar_pipeline.qip.programme import load_programme
 from fivestar_pipeline.qip.result_tables import COUNTY_RATES
@@ -48,12 +49,12 @@ def scored(reports, rate=0.01, status=(), shares=None, period="2020-10"):
 
 def score(nhsn_weekly, county_rates, home_status, resident_shares, period):
     """The steps of a period, from these tables on."""
-    known = {**locals(), "qip_rules": PROGRAMME}
-    homes, exclusions = (QIP_PERIOD.evaluate(name, known) for name in ("qip_scores", "qip_exclusions"))
+    tables = {"nhsn_weekly": nhsn_weekly, "county_rates": county_rates, "home_status": home_status}
+    known = Build(QIP_PERIOD, period, {**tables, "resident_shares": resident_shares, "qip_rules": PROGRAMME})
     return SimpleNamespace(
-        homes=homes,
-        exclusions=exclusions,
-        fit=SimpleNamespace(coefficients=known["qip_model"], summary=known["facts"]["model"]),
+        homes=known["qip_scores"],
+        exclusions=known["qip_exclusions"],
+        fit=SimpleNamespace(coefficients=known["qip_model"], summary=known["model"]),
         repeated_reports=known["reports"].repeated,
     )
 

@@ -137,6 +137,7 @@ def test_a_missing_file_is_named(october, folder, name, words):
         ("covid_county_population_FICTIONAL.csv", "\n1003,", "\n1001,", r"two rows of one county differ.*01001"),
     ],
 )
+@pytest.mark.usefixtures("shared_tables")
 def test_a_faulty_file_is_refused_and_the_stored_period_stays(october, folder, workspace, name, old, new, words):
     before = october(folder)
     (folder / name).write_text((folder / name).read_text().replace(old, new, 1))
@@ -167,7 +168,7 @@ def test_what_was_mended_is_reported(october, folder):
     stored = october(folder)
     for words in (
         *("week ending 2020-11-01, against the usual", "counted once: 1.", f"differ: 1 home ({first['ccn']})"),
-        *("cumulative cases fell", "No home is eligible", "such a header: notes.csv", "not the nation's"),
+        *("running total of cases fell", "No home is eligible", "such a header: notes.csv", "not the nation's"),
     ):
         assert warned(stored, words), words
     assert cents(stored.table("qip_payments")) == 0
@@ -183,7 +184,7 @@ def test_status_files_add_up_and_can_give_a_county(october, folder, plain):
     reasons = dict(stored.table("qip_payments")["ccn", "reason"].rows())
     assert [reasons[ccn] for ccn in (a, b, c, d)] == ["not_certified", "outreach_unanswered", None, "no_county_rate"]
     assert (d, "Nowhere") in stored.table("qip_unmatched_homes")["ccn", "county"].rows()
-    assert warned(stored, "tells of it: enrolment.")
+    assert warned(stored, "covers it: enrolment.")
     assert warned(stored, "Taken to be certified")
 
 
@@ -226,7 +227,10 @@ def test_a_faulty_assessment_is_placed_but_not_quoted(october, folder):
     write_csv(
         folder / "mds.csv", MDS_HEADER, [[CCNS[0], "SECRET7", "99", "20190105", "^", "20200901", 2, "19311345", 0, ""]]
     )
-    with pytest.raises(InputError, match=r'mds\.csv: 1 row has a "A0900" that is not a date \(first: line 2\)\.$'):
+    with pytest.raises(
+        InputError,
+        match=r'mds\.csv: 1 row has a "A0900" that is not a date \(first: line 2\)\. Nothing was written',
+    ):
         october(folder)
 
 
@@ -307,4 +311,16 @@ def test_inputs_come_from_their_urls_unless_a_path_has_them(october, site, tmp_p
         ("nhsn.csv", "must be a web address"),
     ]:
         with pytest.raises(FivestarError, match=words):
-            october(**{**urls, "NHSN_WEEKLY_URL": url})
+            october(**{**urls, "NHSN_WEEKLY_URL": url}, DOWNLOAD_BACKOFF_SECONDS="0")
+
+
+def test_a_later_year_s_file_with_other_columns_is_named_as_unused(october, folder, plain):
+    (folder / "nhsn_2025.csv").write_text("Week Ending,Federal Provider Number,Submitted Data\n2025-01-05,015009,Yes\n")
+    (folder / "nhsn_2025b.csv").write_text(
+        (folder / "nhsn.csv").read_text().replace("/20,", "/25,").replace("2020-", "2025-")
+    )
+    stored = october(folder)
+    assert stored.table("qip_payments").equals(plain)
+    assert all(
+        any(name in each and "ot used" in each for each in stored.manifest.warnings) for name in ("2025.", "2025b.")
+    )

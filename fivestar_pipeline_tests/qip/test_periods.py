@@ -30,6 +30,7 @@ def test_the_bundled_sample_is_a_fresh_generation(autumn, tmp_path):
 
 
 @pytest.mark.parametrize("period", PERIODS)
+@pytest.mark.usefixtures("shared_tables")
 def test_the_sample_agrees_with_the_plain_reference(autumn, data_dir, period):
     stored = build_period(data_dir, period, "sample")
     budget = PROGRAMME.period(period).budget_dollars
@@ -45,6 +46,7 @@ def test_the_sample_agrees_with_the_plain_reference(autumn, data_dir, period):
     assert stored.table("qip_comparison")["hhs"].count() == 0
 
 
+@pytest.mark.long
 def test_the_nations_october_is_within_two_percent_of_hhs(real_data, data_dir):
     stored = build_period(data_dir, "2020-10", real_data / "qip" / NATION)
     payments = stored.table("qip_payments")
@@ -69,6 +71,7 @@ def test_rhode_island_runs_in_every_period(real_data, data_dir, period):
     assert payments.filter(pl.col("mortality_payment") != 0).is_empty()
 
 
+@pytest.mark.long
 def test_the_folder_with_both_nhsn_files_asks_which(real_data, data_dir):
     with pytest.raises(InputError, match=r"nhsn_national.*nhsn_rhode_island.* overlap, and disagree.*name the one"):
         build_period(data_dir, "2020-10", real_data / "qip")

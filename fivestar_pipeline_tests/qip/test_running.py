@@ -1,6 +1,7 @@
 """The command, and the job as the UI launches it."""
 
 import dagster as dg
+import pytest
 
 from fivestar_pipeline.definitions import defs
 from fivestar_pipeline.store.records import QIP
@@ -20,16 +21,18 @@ def launch(data_dir, source, period, **settings):
     )
 
 
+@pytest.mark.usefixtures("shared_tables")
 def test_the_command_pays_the_sample_and_says_how(fivestar, data_dir, monkeypatch):
     monkeypatch.setenv("FIVESTAR_QIP_BUDGET", "5")
     command = ("qip", "--source", "sample", "--period", "2020-10", "--benchmark-rate", "1000")
-    first = fivestar(*command)
+    first = fivestar(*command, "--details")
     assert first.code == 0, first.err
     for words in ("FICTIONAL", "the benchmark rate given", "$1,000.00 per infection", "weekly shares and demographics"):
         assert words in first.out
     payments = workspace_at(data_dir, SOURCE="sample").store.require(QIP, "2020-10").table("qip_payments")
     assert cents(payments) == round(100_000 * payments.filter("eligible")["infection_score"].sum())
-    assert "unchanged since the last run" in fivestar(*command).out
+    again = fivestar(*command).out
+    assert "unchanged since the last run" in again and "Paid: $" in again and "deviance" not in again
 
 
 def test_the_command_refuses_in_words(fivestar):
@@ -39,6 +42,7 @@ def test_the_command_refuses_in_words(fivestar):
     assert fivestar("qip", "--period", "2020-10", "--budget", "1", "--benchmark-rate", "1").code == 2
 
 
+@pytest.mark.usefixtures("shared_tables")
 def test_a_launched_run_takes_a_budget_and_shows_the_model(data_dir):
     result = launch(data_dir, "sample", "aggregate", QIP_BUDGET="250000")
     assert result.success

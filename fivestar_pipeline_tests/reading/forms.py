@@ -13,6 +13,7 @@ import xlsxwriter
 
 from fivestar_pipeline.qip.input_tables import QIP_FILES
 from fivestar_pipeline.tables import kinds
+from fivestar_pipeline.tables.payment_files import VBP_RATES
 from fivestar_pipeline.tables.record_files import RECORD_FILES
 from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
 
@@ -23,6 +24,9 @@ _BY_NAME = {
     "code": ("S_038_02_ADJ_RATE", "S_039_01_HAI_RS_RATE", "S_013_02_OBS_RATE"),
     "scope_severity": "DGJ",
     "prefix": "FFF",
+    "kind": ("Fine", "Payment Denial", "Fine"),
+    "cms_multiplier": (0.98, 1.01, 1.025),
+    **{column.name: (0.125, 0.25, 0.4) for column in VBP_RATES},
     "tag": ("0880", "0689", "0600"),
     "measure": ("ls_uti",) * 3,
     "quarter": ("2025Q2",) * 3,
@@ -87,6 +91,13 @@ def zipped(files):
         for name, data in files.items():
             archive.writestr(name, data)
     return content.getvalue()
+
+
+def joined(rows, ours, theirs, ours_first=True):
+    """With another table, which has the first column too, and leaves it blank."""
+    own = [[rows[0][0] + ours, *rows[0][1:]], *rows[1:]]
+    other = [[rows[0][0] + theirs, "Owner"], *([None, "A"] for _ in rows[1:])]
+    return saved([a + b if ours_first else b + a for a, b in zip(own, other, strict=True)])
 
 
 def api_header(header):
@@ -165,6 +176,8 @@ FORMS = {
     "PostgreSQL": lambda rows: saved(rows, header=lambda header: header[:63], day="%F 00:00:00+00", flags="ft"),
     "BigQuery": lambda rows: saved(rows, header=underscored, day="%F 00:00:00 UTC", flags=("false", "true")),
     "Parquet": parquet,
+    "a join in pandas": lambda rows: joined(rows, "_x", "_y"),
+    "a join in R, from the other side": lambda rows: joined(rows, ".y", ".x", ours_first=False),
     "Parquet from pandas, zipped": lambda rows: zipped(
         {"a/part-0": parquet(rows, pl.col(pl.Date).cast(pl.Datetime("ns")), pl.col(pl.Int64).cast(pl.Float64))}
     ),

@@ -1,16 +1,15 @@
 """Drops, and then empties, each column of each input table. No result may change unless the column is named."""
 
 import re
-from dataclasses import fields
 from datetime import date
 
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.unknown_columns import unknown_column_warnings
+from fivestar_pipeline.engine.build import Build
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.orchestration.assets.graphs import MONTH, QIP_PERIOD, QUARTER
-from fivestar_pipeline.orchestration.assets.monthly_inputs import RULES
+from fivestar_pipeline.graphs import MONTH, QIP_PERIOD, QUARTER
+from fivestar_pipeline.insights.unknown_columns import unknown_column_warnings
 from fivestar_pipeline.qip.input_tables import HOME_STATUS, QIP_FILES, QIP_INPUTS
 from fivestar_pipeline.qip.inputs import PeriodReader
 from fivestar_pipeline.qip.programme import load_programme
@@ -20,12 +19,12 @@ from fivestar_pipeline.reading.refresh import read_refresh_file
 from fivestar_pipeline.records.inputs import read_failed_audits, rows_of_quarter
 from fivestar_pipeline.records.month_link import quarter_rules
 from fivestar_pipeline.rules.book import load_rules
-from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.snapshot import BASIS_OF, DOMAINS
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE, PROVIDERS, PUBLISHED_MEASURES, PUBLISHED_RATINGS
 from fivestar_pipeline.tables.record_files import EMPLOYEE_FILE, RECORD_FILES
-from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
+from fivestar_pipeline.tables.refresh_files import RATING_FILES
 from fivestar_pipeline.tables.results import INSPECTION_RATINGS
+from fivestar_pipeline.tables.rule_fit import ADOPTED_FIT
 from fivestar_pipeline.tables.submission_files import BESIDE_SUBMISSIONS
 from fivestar_pipeline_tests.generator import generate, record_files
 from fivestar_pipeline_tests.generator.qip import (
@@ -80,8 +79,18 @@ def monthly_inputs(table, member, month):
 
 
 def rated(known):
-    ratings = Ratings(*(MONTH.evaluate(field.name, known) for field in fields(Ratings)))
-    return ratings.rating_snapshot, list(unknown_column_warnings(known, ratings, known["rules"]))
+    build = Build(MONTH, known["month"], known)
+    warnings = unknown_column_warnings(build["refresh"], build["gaps"], build["ratings"], known["rules"])
+    return build, list(warnings)
+
+
+def evaluated(graph, key, known, *names):
+    """The nodes, and all that was noted on the way to them."""
+    build = Build(graph, key, known)
+    reached = (
+        name for name in graph.nodes if name not in known and any(reads(each, {name}, graph, known) for each in names)
+    )
+    return [build[name] for name in names], [note for name in reached for note in build.result(name).notes]
 
 
 def passed_off(whole, snapshot):
@@ -111,24 +120,27 @@ def test_each_column_of_a_month(tmp_path, month, only):
         if only in name:
             (tmp_path / "in" / name).parent.mkdir(exist_ok=True)
             (tmp_path / "in" / name).write_bytes(content)
-    found, rules = layouts(sorted((tmp_path / "in").iterdir()), REFRESH_FILES), load_rules().in_force(month)
+    found, rules = layouts(sorted((tmp_path / "in").iterdir()), RATING_FILES), load_rules().in_force(month)
     known = {"month": month, "rules": rules, "previous_inspection_ratings": INSPECTION_RATINGS.empty()}
-    known |= dict.fromkeys(("previous_month", "staffing_levels", "case_mix", "turnover"))
-    known |= {name: rules.of(*domains) for name, domains in RULES.items()}
-    for table in REFRESH_FILES:
+    known |= {"book_rules": rules, "adopted_fit": ADOPTED_FIT.empty()}
+    known |= {"previous_published_ratings": PUBLISHED_RATINGS.empty()}
+    known |= dict.fromkeys(("previous_month", "staffing_levels", "case_mix", "turnover", "measured_turnover"))
+    for table in RATING_FILES:
         known |= monthly_inputs(table, members(found[table][0])[0] if table in found else None, month)
-    whole, _ = rated(worked := dict(known))
+    build, _ = rated(known)
+    whole, worked = build["rating_snapshot"], {"measure_values": build["measure_values"], **vars(build["ratings"])}
     silent, relabelled = [], 0
     for table, (path, layout) in found.items():
         for case, member, names in spoiled(path, layout):
             try:
                 inputs = monthly_inputs(table, member, month)
             except InputError as error:
-                silent += [] if is_named(names, refusal(error, member, REFRESH_FILES)) else [f"{case}: {error}"]
+                silent += [] if is_named(names, refusal(error, member, RATING_FILES)) else [f"{case}: {error}"]
                 continue
             new = {name for name, value in inputs.items() if not is_same(value, known[name])}
-            kept = {name: value for name, value in worked.items() if name in MONTH.nodes and not reads(name, new)}
-            snapshot, warnings = rated(known | kept | inputs)
+            kept = {name: value for name, value in worked.items() if not reads(name, new, MONTH, known)}
+            build, warnings = rated(known | kept | inputs)
+            snapshot = build["rating_snapshot"]
             changed, unlabelled = passed_off(whole, snapshot)
             relabelled += not whole.select("^.*_basis$").equals(snapshot.select("^.*_basis$"))
             # Values given without denominators are the user's word that each has enough assessments.
@@ -144,10 +156,10 @@ def is_same(one, other):
     return one.equals(other) if isinstance(one, pl.DataFrame) else one == other
 
 
-def reads(name, inputs):
+def reads(name, inputs, graph, known):
     """Whether a node rests on any of these, so that only such nodes are worked out again."""
-    node = MONTH.nodes.get(name)
-    return name in inputs or bool(node and any(reads(each, inputs) for each in node.ins.values()))
+    node = None if name in known else graph.nodes.get(name)
+    return name in inputs or bool(node and any(reads(each, inputs, graph, known) for each in node.reads))
 
 
 def unannounced(found, results):
@@ -180,11 +192,12 @@ def test_each_column_of_a_quarter(tmp_path, workspace):
 
     def results(files):
         known = {f"{table.name}_files": [member] for table, member in files.items()}
-        known |= {"quarter": quarter, "records_rules": rules, "own_submissions": None, "notes": []}
-        tables = [QUARTER.evaluate(name, known).drop("state", strict=False) for name in ("staffing_levels", "case_mix")]
-        detail = pl.concat(rows_of_quarter(files[EMPLOYEE_FILE], EMPLOYEE_FILE, quarter, known["notes"]))
+        known |= {"records_rules": rules, "own_submissions": None}
+        tables, notes = evaluated(QUARTER, quarter, known, "staffing_levels", "case_mix")
+        tables = [table.drop("state", strict=False) for table in tables]
+        detail = pl.concat(rows_of_quarter(files[EMPLOYEE_FILE], EMPLOYEE_FILE, quarter, notes))
         audits = read_failed_audits(known["failed_audits_files"], quarter)
-        return [*tables, detail.drop("quarter", "pay_type"), audits], known["notes"]
+        return [*tables, detail.drop("quarter", "pay_type"), audits], notes
 
     # One column of two cannot be told for any table's: that file is named as unused.
     assert [case.split(":")[0] for case in unannounced(found, results)] == [
@@ -201,9 +214,9 @@ def test_each_column_beside_a_submission(tmp_path, workspace):
     def results(files):
         known = {f"{table.name}_files": [] for table in RECORD_FILES}
         known |= {f"{table.name}_files": [member] for table, member in files.items()}
-        known |= {"pbj_submissions_files": members(next(folder.glob("*.xml"))), "sent_before": {}, "notes": []}
+        known |= {"pbj_submissions_files": members(next(folder.glob("*.xml"))), "sent_before": {}}
         known |= {"quarter": quarter, "records_rules": rules, "checked_on": date(2025, 7, 1)}
-        return [QUARTER.evaluate("staffing_levels", known)], known["notes"]
+        return evaluated(QUARTER, quarter, known, "staffing_levels")
 
     assert list(unannounced(found, results)) == []
 
@@ -237,11 +250,14 @@ def test_each_column_of_an_incentive_period(tmp_path):
 
     def results(files):
         known = {f"{name}_files": [files[t] for t in forms if t in files] for name, forms in QIP_INPUTS.items()}
-        known |= {"period": "2020-10", "qip_rules": programme, "notes": [], "funding_options": {}}
-        scores = QIP_PERIOD.evaluate("judged_homes", known).select("ccn", "all_reasons", "infection_score", "exposure")
-        paid = PeriodReader({"hhs_payments": known["hhs_payments_files"]}, programme, "2020-10", known["notes"])
-        shares = QIP_PERIOD.evaluate("resident_shares", known).sort("ccn")
-        return [scores, shares, paid.hhs_payments()], known["notes"]
+        known |= {"qip_rules": programme}
+        (homes, shares), notes = evaluated(QIP_PERIOD, "2020-10", known, "judged_homes", "resident_shares")
+        paid = PeriodReader({"hhs_payments": known["hhs_payments_files"]}, programme, "2020-10", notes)
+        return [
+            homes["ccn", "all_reasons", "infection_score", "exposure"],
+            shares.sort("ccn"),
+            paid.hhs_payments(),
+        ], notes
 
     for left_out in (
         ("county_weekly", "resident_assessments"),

@@ -14,6 +14,7 @@ from fivestar_pipeline.reading.containers import members
 from fivestar_pipeline.reading.headers import locate
 from fivestar_pipeline.reading.reader import read_table
 from fivestar_pipeline.reading.recognition import recognise
+from fivestar_pipeline.tables.payment_files import VBP_FILE
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.record_files import RECORD_FILES
 from fivestar_pipeline.tables.refresh_files import CITATIONS, REFRESH_FILES, STATE_AVERAGES, STATE_CUT_POINTS
@@ -22,13 +23,13 @@ from fivestar_pipeline_tests.reading.forms import FORMS, INPUT_TABLES, rows_of, 
 
 KINDS = {
     "monthly": "providers citations mds_measures claims_measures qrp_measures own_measures state_averages "
-    "state_cut_points intervals",
+    "state_cut_points intervals penalties vbp_facilities",
     "quarterly": "pbj_daily pbj_employees mds_assessments failed_audits facility_ids daily_census",
     "qip": "nhsn_weekly county_weekly county_cumulative county_population home_status resident_shares "
     "resident_assessments hhs_payments",
 }
-# Cut to 32 characters, its headers are all "Percentage of long stay residents".
-REFUSED = {(STATE_AVERAGES, "Stata"), (STATE_AVERAGES, "SAS")}
+# Cut to 32 characters, its headers are all "Percentage of long stay residents", or "Baseline Period: FY 2022 Risk".
+REFUSED = {(table, form) for table in (STATE_AVERAGES, VBP_FILE) for form in ("Stata", "SAS")}
 
 
 def last_member(folder, content):
@@ -59,7 +60,9 @@ def test_a_table_is_known_by_its_header_and_reads_the_same(tmp_path, expected, t
     member = last_member(tmp_path, FORMS[form](rows_of(table)))
     family = next(tables for tables in (REFRESH_FILES, RECORD_FILES, QIP_FILES) if table in tables)
     if (table, form) in REFUSED:
-        with pytest.raises(InputError, match=r'(?i)"percentage.?of.?long.*" was cut short, and fits both "Percentage'):
+        with pytest.raises(
+            InputError, match=r'(?i)"(percentage.?of.?long|baseline).*" was cut short, and fits both "\w'
+        ):
             recognise(member, family)
         return
     assert recognise(member, family).table is table

@@ -45,10 +45,11 @@ def parquet(height, name):
     return content.getvalue()
 
 
-def stray_cell():
+def stray_cells():
     with xlsxwriter.Workbook(content := io.BytesIO(), {"constant_memory": True}) as book:
-        (sheet := book.add_worksheet()).write("A1", "ccn")
-        sheet.write("XFD100000", "x")
+        sheet = book.add_worksheet()
+        for at in range(8000):
+            sheet.write(50 * at, 2 * at, "x")
     return content.getvalue()
 
 
@@ -58,6 +59,7 @@ def sparse(path, size):
         file.truncate(size)
 
 
+@pytest.mark.long
 def test_each_limit_is_refused_under_a_cap_on_memory(tmp_path):
     # Gzip members may be chained, so 4 GB is made without compressing 4 GB.
     rows, zeros = (
@@ -89,7 +91,7 @@ def test_parquet_json_and_workbooks_are_held_to_the_limits_too(tmp_path):
         "long.json": (RECORD + b'{"a": [' + b"[]," * 5 * limits.MB, "record is longer than the limit of 1 MB"),
         "deep.json": (RECORD + b"[" * limits.MB, "nested too deeply"),
         "keys.json": (RECORD + b"".join(b'{"%d": 1},' % n for n in range(10_001)), "10,000 keys"),
-        "stray.xlsx": (stray_cell(), "limit of 20,000,000 cells"),
+        "stray.xlsx": (stray_cells(), "limit of 20,000,000 cells"),
     }
     assert_refused(tmp_path, cases)
 

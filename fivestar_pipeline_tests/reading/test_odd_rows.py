@@ -3,10 +3,10 @@
 import polars as pl
 import pytest
 
+from fivestar_pipeline.engine.publish import is_current
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.orchestration.assets.monthly import MONTH
-from fivestar_pipeline.orchestration.assets.monthly_checks import no_rows_set_aside
-from fivestar_pipeline.pipeline.publishing import is_current
+from fivestar_pipeline.graphs.monthly import MONTH
+from fivestar_pipeline.graphs.monthly_checks import no_rows_set_aside
 from fivestar_pipeline.reading.containers import members
 from fivestar_pipeline.reading.reader import read_table
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
@@ -43,7 +43,6 @@ def providers(folder, *odd):
         ("015009,,20", "015009", "code", 'It has no "code".'),
         ("15,521,20", None, "ccn", "that is not a CCN"),
         ("015009,521,20,5", "015009", None, "more fields than the header"),
-        ("100003,521,20", "100003", None, "It repeats another row exactly."),
     ],
 )
 def test_an_odd_row_is_set_aside_with_its_line_home_and_cause(tmp_path, line, ccn, column, cause):
@@ -87,6 +86,7 @@ def test_a_row_that_stops_short_is_unknown_as_a_whole(tmp_path):
     assert (gap["ccn"], gap["column"]) == ("015050", None)
 
 
+@pytest.mark.usefixtures("shared_tables")
 def test_only_the_homes_of_odd_rows_get_a_lower_basis(tmp_path):
     tables = release("2026-02")
     whole = build_month(workspace_at(tmp_path / "whole"), write_folder(tmp_path / "a", tables)).table("rating_snapshot")
@@ -119,7 +119,7 @@ def test_only_the_homes_of_odd_rows_get_a_lower_basis(tmp_path):
     passed, text, figures = no_rows_set_aside(listed)
     assert (passed, figures) == (False, {"rows": 4}) and f"home {cited}" in text
     assert no_rows_set_aside(listed.filter(pl.lit(False)))[0]
-    assert sum("set aside" in warning for warning in stored.manifest.warnings) == 3
+    assert sum("left out, and listed" in warning for warning in stored.manifest.warnings) == 3
 
     strict = workspace_at(tmp_path / "odd", STRICT="1")
     assert not is_current(strict, MONTH, stored, stored.manifest.release)

@@ -159,7 +159,7 @@ def test_repairs_are_reported(tmp_path):
     header = "ccn,survey_date,tag,scope_severity,status,standard,complaint\n"
     reading = read(tmp_path, header + "15009,2020-01-02,880,d,,Y,false\n", "c.csv", CITATIONS)
     assert reading.rows["ccn", "tag", "scope_severity", "complaint"].row(0) == ("015009", "0880", "D", False)
-    assert "15009 is 015009" in reading.repairs[0] and "1 tag numbers" in reading.repairs[1]
+    assert "15009 is 015009" in reading.repairs[0] and "1 tag number" in reading.repairs[1]
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ def test_repairs_are_reported(tmp_path):
         ([row("3.15E+05", state="NJ")], "state does not settle"),
         ([row("Total")], "not a CCN"),
         (
-            [row(), row("015010"), row()],
+            [row(), row("015010"), row(score="2")],
             r'2 rows have a duplicate CMS Certification Number \(CCN\) \(first: line 2, "015009"; line 4',
         ),
         (
@@ -182,7 +182,7 @@ def test_repairs_are_reported(tmp_path):
         ([row(score="#DIV/0!")], 'not a number.*"#DIV/0!"'),
         ([row(score="inf")], "not a number"),
         ([row(flag="maybe")], "not a Special Focus status"),
-        ([row(state="")], 'has no "State"'),
+        ([row("995009", state="")], 'has no "State"'),
         ([row(day="2025-02-30")], "not a date"),
         ([row(day="03/04/2025")], "whether the day or the month comes first"),
         ([row(day="13/04/2025"), row("015010", day="04/13/2025"), row("015011", day="03/04/2025")], "day or the month"),
@@ -210,7 +210,6 @@ def test_the_processing_date_shows_which_of_day_and_month_comes_first(tmp_path, 
     [
         ("", "the file is empty"),
         ("<!DOCTYPE html><p>Access denied", "a web page, not data"),
-        (HEADER.replace("State,", "") + "\n", 'no column "State"'),
         (
             HEADER.replace("CMS Certification Number (CCN)", "Number") + "\n",
             r'no column "CMS Certification Number \(CCN\)"',

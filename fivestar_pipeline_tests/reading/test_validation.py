@@ -1,15 +1,25 @@
 import subprocess
 import sys
+from contextlib import nullcontext
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pandera.config import config_context
+from pandera.errors import SchemaError
 
+from fivestar_pipeline import api
+from fivestar_pipeline.errors import TableError
 from fivestar_pipeline.reading.faults import ROW
-from fivestar_pipeline.reading.validation import is_surely_valid, schema_faults
+from fivestar_pipeline.reading.validation import validate
+from fivestar_pipeline.tables import schemas
 from fivestar_pipeline.tables.declaration import Column, Table
 from fivestar_pipeline.tables.kinds import CODE, INTEGER, NUMBER
+from fivestar_pipeline.tables.schemas import check_table
+from fivestar_pipeline_tests.building import build_month
+from fivestar_pipeline_tests.releases import release, write_folder
 
 TABLE = Table(
     "example",
@@ -36,7 +46,6 @@ from fivestar_pipeline.tables.refresh_files import CLAIMS_MEASURES
 with ThreadPoolExecutor(4) as pool:
     for reading in [pool.submit(read_table, member, CLAIMS_MEASURES) for _ in range(4)]:
         print(reading.exception() or reading.result().rows.height)
-print(sorted({"pandera", "pandas", "hypothesis"} & set(sys.modules)))
 """
 
 
@@ -60,15 +69,44 @@ def frame(rows):
 )
 def test_each_demand_of_a_declaration_is_held(row, problem):
     rows, labels = frame([*SOUND, row]), {name: name for name in TABLE.schema}
-    faults = schema_faults(rows, TABLE, labels)
+    faults = validate(rows, TABLE, labels)
     assert [(fault.problem, fault.first_rows[-1]) for fault in faults] == ([(problem, 3)] if problem else [])
-    assert is_surely_valid(rows, TABLE, labels) == (problem is None)
+    with pytest.raises(TableError, match=f"example: [12] rows? ha.* {problem}") if problem else nullcontext():
+        check_table(TABLE, rows.drop(ROW))
 
 
 @given(st.lists(st.tuples(*map(st.sampled_from, CELLS)), max_size=3), st.sets(st.sampled_from(list(TABLE.schema))))
-def test_the_quick_look_passes_just_what_the_schema_passes(rows, present):
-    labels = {name: name for name in present}
-    assert is_surely_valid(frame(rows), TABLE, labels) == (not schema_faults(frame(rows), TABLE, labels))
+def test_pandera_passes_just_what_a_plain_reading_of_the_declaration_passes(rows, present):
+    records = [{name: cell for name, cell in zip(TABLE.schema, row, strict=True) if name in present} for row in rows]
+    odd = {"home": [None], "part": [0], "share": [-0.1, 100.1], "debt": [0.1], "letter": ["C"]}
+    keys = [tuple(record[name] for name in TABLE.key if name in present) for record in records]
+    is_sound = not any(cell in odd[name] for record in records for name, cell in record.items())
+    is_sound &= not any(keys) or len(set(keys)) == len(keys)
+    assert (not validate(frame(rows), TABLE, {name: name for name in present})) == is_sound
+
+
+@pytest.mark.parametrize("spoil", [pl.col("part").cast(pl.Float64), pl.lit(1).alias("undeclared")])
+def test_a_wrong_type_or_column_is_refused(spoil):
+    with pytest.raises(TableError, match=r"example is not as it is declared.*(part|undeclared)"):
+        check_table(TABLE, frame(SOUND).drop(ROW).with_columns(spoil))
+
+
+def test_the_environment_cannot_turn_validation_off():
+    with config_context(validation_enabled=False), pytest.raises(TableError):
+        check_table(TABLE, frame(SOUND * 2).drop(ROW))
+
+
+def test_every_table_of_a_month_goes_through_pandera_and_meets_the_schema_of_the_api(workspace, tmp_path, monkeypatch):
+    seen = Mock(wraps=schemas.breaches)
+    monkeypatch.setattr(schemas, "breaches", seen)
+    stored = build_month(workspace, write_folder(tmp_path / "in", release("2026-04")))
+    assert set(stored.manifest.tables) - {call.args[1].name for call in seen.call_args_list} == {"own_measures"}
+    for name in stored.manifest.tables:
+        api.schema(name).validate(stored.table(name))
+    with pytest.raises(SchemaError, match="outside 1 to 5"):
+        api.schema("rating_snapshot").validate(stored.table("rating_snapshot").with_columns(pl.col("qm_stars") + 5))
+    with pytest.raises(api.FivestarError, match="rating_snapshot"):
+        api.schema("rating_snapshots")
 
 
 def read_in_threads(folder, score):
@@ -77,10 +115,6 @@ def read_in_threads(folder, score):
     return done.stdout.splitlines()
 
 
-def test_a_sound_file_is_read_without_loading_pandera(tmp_path):
-    assert read_in_threads(tmp_path, 20) == [*["1"] * 4, "[]"]
-
-
 def test_threads_that_all_meet_a_fault_first_each_name_it(tmp_path):
     message = 'claims.csv: 1 row has a "Adjusted Score" outside 0 to 1000 (first: line 2, "-1.0").'
-    assert read_in_threads(tmp_path, -1)[:4] == [message] * 4
+    assert read_in_threads(tmp_path, -1) == [message] * 4

@@ -4,12 +4,10 @@ import csv
 
 import dagster as dg
 
-from fivestar_pipeline.cli.running import Run
-from fivestar_pipeline.definitions import defs
 from fivestar_pipeline.orchestration.instance import instance_home
-from fivestar_pipeline.orchestration.resources import Fivestar
 from fivestar_pipeline.periods import add_months, first_day
 from fivestar_pipeline_tests.stand_in import zipped
+from fivestar_pipeline_tests.ticking import Sensors, run_job
 
 _MOST_TICKS = 8
 
@@ -56,15 +54,12 @@ def follow_the_sensor(settings):
     """Ticks and their runs, until a whole tick finds nothing. Returns the months run, and the ticks cut short."""
     settings = settings.with_values(TICK_SECONDS="10")
     instance = dg.DagsterInstance.from_config(str(instance_home(settings)))
-    resources = {"fivestar": Fivestar(settings=dict(settings.values))}
-    cursor, run, cut_short = None, [], 0
+    sensors, run, cut_short = Sensors(instance, dict(settings.values)), [], 0
     for _ in range(_MOST_TICKS):
-        with dg.build_sensor_context(instance, cursor, definitions=defs, resources=resources) as context:
-            tick = defs.resolve_sensor_def("new_releases").evaluate_tick(context)
-        cursor, was_cut = tick.cursor, "too slow" in (tick.skip_message or "")
+        was_cut = "too slow" in ((tick := sensors()).skip_message or "")
         cut_short += was_cut
         for request in tick.run_requests:
-            Run(settings, "monthly_rating", request.partition_key, is_fetched=False).execute()
+            assert run_job(instance, settings.values, "monthly_rating", request.partition_key).success
             run.append(request.partition_key)
         if not tick.run_requests and not was_cut:
             return run, cut_short

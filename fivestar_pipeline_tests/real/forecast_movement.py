@@ -2,18 +2,18 @@
 
 import polars as pl
 
-from fivestar_pipeline.analysis.forecast.movement import MOVEMENT_FILE, STAR_MOVES
-from fivestar_pipeline.analysis.rescoring import rescore_staffing
+from fivestar_pipeline.forecast.movement import MOVEMENT_FILE, STAR_MOVES
 from fivestar_pipeline.periods import add_months, add_quarters
 from fivestar_pipeline.rules.inspection import InspectionCycles
 from fivestar_pipeline.rules.staffing import TURNOVER_MEASURES, StaffingAdjustment, StaffingStars
 from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.rescoring import rescore_staffing
 from fivestar_pipeline.store.records import MONTHLY
 from fivestar_pipeline_tests.conftest import REAL_DATA
 from fivestar_pipeline_tests.real.sets import alaska
 
 TAIL, QUARTERS, MONTHS = 0.1, 4, 12
-OPENING = """# How far the parts that a forecast holds still really move. docs/forecast.md has the method.
+OPENING = """# How far the parts that a forecast holds still really move. docs/method/forecast.md has the method.
 # Measured on CMS's provider files for Alaska, {first} to {last}, model-transcribed.
 # Written by `python -m fivestar_pipeline_tests.real.forecast_movement`.
 #

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.borne_out import rules_to_show
+from fivestar_pipeline.insights.borne_out import rules_to_show
 from fivestar_pipeline.periods import add_months
 from fivestar_pipeline.report.portfolio import stored_alerts
 from fivestar_pipeline.store.records import MONTHLY

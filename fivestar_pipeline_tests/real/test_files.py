@@ -3,6 +3,7 @@
 import shutil
 
 import polars as pl
+import pytest
 from polars.testing import assert_frame_equal
 
 from fivestar_pipeline.errors import InputError
@@ -13,12 +14,14 @@ from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
 from fivestar_pipeline_tests.building import build_month, workspace_at
 
 
+@pytest.mark.long
 def test_the_command_runs_on_a_real_refresh(real_data, fivestar):
     result = fivestar("run", "--source", real_data / "2026-10-nj")
     assert result.code == 0 and "2026-10: 11 homes" in result.out and "FICTIONAL" not in result.out
     assert fivestar("export", "rating_snapshot", "--month", "2026-10").out.count("\n") == 12
 
 
+@pytest.mark.long
 def test_without_the_published_stars_the_same_stars_are_computed(real_data, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(real_data / "2026-10-nj", source, copy_function=shutil.copyfile)

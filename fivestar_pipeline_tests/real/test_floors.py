@@ -1,14 +1,18 @@
 """Agreement with CMS on single real months. Each figure is a floor."""
 
+import shutil
+
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.agreement.floors import agreement_verdict
+from fivestar_pipeline.agreement.floors import agreement_verdict
 from fivestar_pipeline.errors import InputError
+from fivestar_pipeline.report.portfolio import stored_alerts
 from fivestar_pipeline.rules.book import load_rules
 from fivestar_pipeline.scoring.overall import overall_stars
 from fivestar_pipeline_tests.building import agreement, build_month
 from fivestar_pipeline_tests.qip.building import build_period
+from fivestar_pipeline_tests.real.agreement_page import PAGE, months_table, with_table
 from fivestar_pipeline_tests.real.sets import with_payroll
 from fivestar_pipeline_tests.worked import real
 
@@ -18,9 +22,9 @@ FLOORS = {
         "abuse_icon": (11, 11),
         "inspection_stars": (11, 11),
         "staffing_stars": (10, 10),
-        "long_stay_stars": (9, 10),
-        "short_stay_stars": (10, 10),
-        "overall_stars": (9, 11),
+        # The quality thresholds were estimated from these homes.
+        "qm_stars": (0, 0),
+        "overall_stars": (0, 0),
     },
     "2026-06-wa": {"adjusted_hours": (558, 558), "staffing_stars": (188, 188), "inspection_stars": (183, 191)},
     "2026-02-al": {
@@ -76,10 +80,13 @@ def test_alabama_homes_with_every_measure_all_agree(real_data):
     assert any("mds_measures table covers only 58 of 95" in warning for warning in month.stored.manifest.warnings)
 
 
+@pytest.mark.usefixtures("shared_tables")
 def test_alabamas_inspection_and_overall_stars_are_shown_as_not_comparable(real_data, fivestar, workspace):
     build_month(workspace, real_data / "2026-02-al")
     shown = fivestar("status").out
-    assert shown.count("not comparable") == 2 and "95/95 (3 by footnote, 92 partly circular)" in shown
+    assert shown.count("not comparable") == 2 and "95 of 95 (100%)" in shown
+    assert "92 staffing matches prove less" in shown
+    assert "2026-02 Staffing star 95 95 100% 0 3 92 " in " ".join(fivestar("status", "--details").out.split())
 
 
 def test_washingtons_hours_rest_on_cmss_own_average(real_data):
@@ -128,3 +135,53 @@ def test_the_revisit_arithmetic_holds_in_the_2018_freeze(real_data, workspace):
     assert agreement(stored)["revisit_points"] == (13892, 13892, 0)
     ours = stored.table("inspection_cycles").filter(pl.col("cycle") == 1)["total_points"]
     assert ours.to_list() == stored.table("published_measures")["cycle_1_total_points"].to_list()
+
+
+def test_a_whole_state_is_scored_from_its_citations(real_data):
+    month = real(real_data / "2026-06-ri")
+    stages = agreement(month.stored)
+    assert set(month.table("inspection_ratings")["basis"].drop_nulls()) == {"records"}
+    assert stages["inspection_score"] == stages["abuse_icon"] == (72, 72, 0)
+    assert stage_of(month, "long_stay_stars")["judged_agreeing"] >= 38
+
+
+def test_rhode_islands_homes_with_withheld_values_get_a_range_that_holds_cms_s_star(real_data):
+    rows = real(real_data / "2026-06-ri").table("qm_ranges")
+    assert rows.height == rows["implied_points_low"].count() == 29
+    # 460 points, and three measures of 15 to 150 each. Two stars run from 466 to 565.
+    assert rows.filter(ccn="415023").drop("ccn").rows() == [("long_stay", 3, 460, 505, 910, 2, 5, 2, 45, 105)]
+
+
+@pytest.mark.long
+def test_july_keeps_june_s_stars_of_cms_s_and_not_our_two_wrong_ones(real_data, workspace):
+    june, july = (build_month(workspace, real_data / f"{month}-ri") for month in ("2026-06", "2026-07"))
+    assert (agreement(june)["inspection_stars"], agreement(july)["inspection_stars"]) == ((69, 71, 0), (71, 71, 0))
+    assert july.table("reconciliation").filter(stage="inspection_stars")["kept", "kept_agreeing"].row(0) == (42, 42)
+
+
+@pytest.mark.long
+def test_rebuilt_citations_favour_july_s_periods_and_counting_an_abuse_row_once(real_data, workspace, tmp_path):
+    rebuilt, folder = real_data / "citations-rebuilt", tmp_path / "september"
+    for source in (real_data / "2025-09-az-co-nv-ut", rebuilt / "2025-09"):
+        shutil.copytree(source, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        folder.chmod(0o755)
+    september = build_month(workspace, folder)
+    assert agreement(september)["cycle_points"][:2] == (673, 762)
+    alone = real(real_data / "2025-09-az-co-nv-ut").stored
+    assert ["repeat that of July" in " ".join(each.manifest.warnings) for each in (september, alone)] == [True, False]
+    assert agreement(real(rebuilt / "2026-01-abuse").stored)["abuse_icon"][:2] == (2175, 2237)
+
+
+@pytest.mark.long
+def test_no_home_is_warned_of_losing_a_star_that_it_has_lost(real_data):
+    month = real(real_data / "2021-08-national")
+    signs = stored_alerts(month.stored, month.rules).join(month.published, on="ccn")
+    for concern, step in (("lose_overall", -1), ("gain_overall", 1)):
+        moves = signs.filter(concern=concern).select((pl.col("overall_after") - pl.col("overall_stars")).sign())
+        assert moves.height > 500 and set(moves.to_series()) == {step}
+
+
+@pytest.mark.long
+def test_the_docs_give_each_set_s_figures(real_data):
+    page = PAGE.read_text(encoding="utf-8")
+    assert page == with_table(page, "months", months_table(real_data)), "run `make agreement`"

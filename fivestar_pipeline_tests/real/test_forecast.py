@@ -2,10 +2,10 @@
 
 import pytest
 
-from fivestar_pipeline.analysis.forecast.movement import MOVEMENT_FILE
-from fivestar_pipeline.analysis.forecast.scores import tally
-from fivestar_pipeline.orchestration.assets.forecast import FORECAST
-from fivestar_pipeline.pipeline.publishing import update
+from fivestar_pipeline.engine.publish import update
+from fivestar_pipeline.forecast.movement import MOVEMENT_FILE
+from fivestar_pipeline.forecast.scores import tally
+from fivestar_pipeline.graphs.forecast import FORECAST
 from fivestar_pipeline.store.records import FORECASTS
 from fivestar_pipeline_tests.building import build_month
 from fivestar_pipeline_tests.building_quarters import build_quarter
@@ -13,6 +13,7 @@ from fivestar_pipeline_tests.real.forecast_movement import measured
 from fivestar_pipeline_tests.real.sets import alaska
 
 
+@pytest.mark.long
 def test_september_and_the_second_quarter_s_days_give_rhode_island_s_stars_of_november(real_data, workspace):
     build_month(workspace, source := real_data / "2023-ri", "2023-09")
     build_quarter(workspace, "2023Q2", source)

@@ -43,6 +43,7 @@ def on_hold(month):
 
 
 def default_periods(month):
+    month = "2025-07" if month == "2025-09" else month
     end = FREEZE if frozen(month) else date.fromisoformat(f"{month}-01")
     return [
         (end.replace(year=end.year - back - 1), end.replace(year=end.year - back) - timedelta(1))
@@ -216,7 +217,8 @@ def abuse_icon(home, month, periods, applied):
         if citation.tag not in ABUSE_TAGS or citation.severity < "D" or set_aside(citation, month):
             continue
         cycle = survey_cycle(citation, home, month)
-        period = period_of(citation, periods)
+        rated = cycle is not None and cycle <= (2 if month >= "2025-07" else 3)
+        period = None if rated else period_of(citation, periods)
         in_last_year = period == 1 and (citation.complaint or citation.infection_control)
         if citation.severity >= "G" and (cycle == 1 or in_last_year):
             harm = True
@@ -224,7 +226,7 @@ def abuse_icon(home, month, periods, applied):
             recent.append(citation)
         if cycle == 2 or (period == 2 and citation.complaint):
             prior.append(citation)
-    repeated = any(one is not other for one in recent for other in prior)
+    repeated = bool(recent and prior)
     if harm:
         applied.add("abuse with harm")
     elif repeated:

@@ -67,7 +67,11 @@ def rate(refresh, previous=None):
 
 def rate_inspections(refresh, ratings, previous):
     month = refresh.month
-    periods = inspection.default_periods(month) if inspection.frozen(month) or not refresh.periods else refresh.periods
+    periods = (
+        inspection.default_periods(month)
+        if inspection.frozen(month) or month == "2025-09" or not refresh.periods
+        else refresh.periods
+    )
     scores, by_state = {}, {home.state: [] for home in refresh.homes}
     for home in refresh.homes:
         result = ratings.homes[home.ccn]

@@ -7,6 +7,10 @@ from ..worked import EDITIONS, HOSTILE_NAMES, edition, hostile, real
 
 pytestmark = pytest.mark.e2e
 
+CLIPPED = """[...document.querySelectorAll(".scroll")]
+  .filter((box) => box.checkVisibility() && box.scrollWidth > box.clientWidth)
+  .map((box) => box.closest("section").querySelector("h2")?.textContent)"""
+
 
 def visit(page, route):
     page.evaluate("route => { document.querySelector('main').replaceChildren(); location.hash = route }", f"#/{route}")
@@ -20,9 +24,10 @@ def assert_every_page_fits_a_phone(page, month):
     snapshot = month.ratings.rating_snapshot
     kinds = pl.any_horizontal(pl.col("^.*_reason$", "^.*_basis$", "abuse_icon", "special_focus").is_first_distinct())
     homes = [f"home/{ccn}" for ccn in snapshot.filter(kinds)["ccn"]]
-    for route in ("movers", "chains", "agreement", "", f"state/{snapshot['state'][0]}", "search/a", *homes):
+    for route in ("movers", "compare", "chains", "agreement", "", f"state/{snapshot['state'][0]}", "search/a", *homes):
         assert "Not found" not in visit(page, route)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, route
+        assert page.evaluate(CLIPPED) == [], route
 
 
 @pytest.mark.parametrize("key", [*EDITIONS, "2011-06"])
@@ -31,7 +36,7 @@ def test_every_page_of_every_edition(opened, key):
 
 
 @pytest.mark.parametrize(
-    ("folder", "agreement"), [("2026-10-nj", "9 of 11 stars"), ("2021-08-national", "14,601 of 15,048 stars")]
+    ("folder", "agreement"), [("2026-10-nj", "None compared"), ("2021-08-national", "14,601 of 15,048 stars")]
 )
 def test_every_page_of_real_data(opened, real_data, folder, agreement):
     page = opened(month := real(real_data / folder), width=360)

@@ -28,7 +28,7 @@ def test_it_holds_fifty_homes_and_nothing_of_any_other(report, mine, data_dir):
     done = report("--homes", mine[0])
     path, snapshot = Path(done.out.strip()), edition("2026-04").table("rating_snapshot")
     assert list((data_dir / "reports").iterdir()) == [path] and path.name == "2026-04-My-homes.html"
-    assert "no such home: 999999" in done.err and "Not in this refresh: 999999" in path.read_text()
+    assert "no such home: 999999" in done.err and "Not in this month&#39;s files: 999999" in path.read_text()
     found = parts(path)
     assert found["index"]["tables"]["homes"]["ccn"] == found["index"]["tables"]["groups"]["ccn"] == mine[1]
     assert len(mine[1]) == 50 and path.stat().st_size < 1_000_000
@@ -36,6 +36,14 @@ def test_it_holds_fifty_homes_and_nothing_of_any_other(report, mine, data_dir):
     assert [ccn for ccn in snapshot["ccn"] if f'"{ccn}"' in text] == mine[1]
     names = {name for name in snapshot["provider_name"] if f'"{name}"' in text}
     assert names == set(found["index"]["tables"]["homes"]["provider_name"])
+
+
+def test_it_says_which_columns_could_be_groups_and_takes_the_one_named(report, mine):
+    mine[0].write_text(mine[0].read_text().replace("group", "Division"))
+    assert 'To take them from "Division", give --group-column' in report("--homes", mine[0]).err
+    done = report("--homes", mine[0], "--group-column", "Division")
+    assert set(parts(Path(done.out.strip()))["index"]["tables"]["groups"]["group"]) == {"East"}
+    assert "no groups" not in done.err
 
 
 def test_it_never_takes_the_place_of_a_months_report(report, mine, data_dir):

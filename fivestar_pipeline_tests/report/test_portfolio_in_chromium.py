@@ -8,7 +8,7 @@ from fivestar_pipeline.reading.home_list import read_home_list
 from fivestar_pipeline.report.portfolio import stored_alerts
 
 from ..worked import HOSTILE_NAMES, edition, hostile
-from .test_in_chromium import visit
+from .test_in_chromium import CLIPPED, visit
 
 pytestmark = pytest.mark.e2e
 
@@ -62,7 +62,7 @@ def test_by_keyboard_alone_it_filters_sorts_and_comes_back_as_it_was(page, month
     )
     wanted = homes.filter(group="East").join(fallen, on="ccn", how="semi").sort("provider_name")
     tab_to("Show")
-    page.keyboard.type("Lost")
+    page.keyboard.type("Lost a star")
     tab_to("Filter by name or place")
     page.keyboard.type("east")
     tab_to("Home")
@@ -90,6 +90,7 @@ def test_each_group_state_and_chain_has_its_own_homes_and_fits_a_phone(page, hom
             more.click()
         assert sorted(listed(page)) == homes.filter(own)["ccn"].to_list()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, route
+        assert page.evaluate(CLIPPED) == [], route
     for route in ("movers", "chains", "agreement", f"home/{homes['ccn'][0]}", ""):
         assert "Not found" not in visit(page, route)
 
@@ -112,3 +113,20 @@ def test_in_the_spreadsheet_text_stays_text(opened):
     names = dict(sheet.select("CCN", "Home").rows())
     assert [names[ccn] for ccn in ("015001", "01E002", "015004")] == [HOSTILE_NAMES[at] for at in (0, 1, 3)]
     assert sheet["Copied from CMS"].str.contains("Inspection").all()
+
+
+def test_the_homes_that_lost_an_overall_star_are_those_of_the_tile(opened):
+    visit(page := opened(edition("2026-04")), "state/XA")
+    page.get_by_label("Show").focus()
+    for words, mark in (("Lost an overall star", ".bad"), ("Gained an overall star", ".good")):
+        count = int(page.inner_text(f".tile {mark}")[1:])
+        page.get_by_label("Show").select_option(words)
+        assert 0 < len(listed(page)) == count
+
+
+def test_a_home_outside_the_list_is_called_that(opened, month):
+    mine, other = month.ratings.rating_snapshot["ccn"][:2]
+    page = opened(month, homes=read_home_list([mine, "999999"]))
+    assert "Not in your list" in visit(page, f"home/{other}")
+    assert "No home in your list" in visit(page, f"search/{other}")
+    assert "is in your list, but not in this month’s files" in visit(page, "home/999999")

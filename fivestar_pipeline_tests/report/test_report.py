@@ -4,11 +4,8 @@ import json
 import re
 from pathlib import Path
 
-import dagster as dg
-
-from fivestar_pipeline.orchestration.jobs import report
-from fivestar_pipeline.orchestration.resources import Fivestar
 from fivestar_pipeline.report.writing import write_report
+from fivestar_pipeline_tests.ticking import run_job
 
 from ..building import build_month
 from ..generator import generate
@@ -23,7 +20,7 @@ def parts(path):
 def test_it_holds_every_homes_working_and_history(tmp_path):
     month = edition("2026-04")
     found = parts(path := write_report(month.workspace, "2026-04", tmp_path / "report.html"))
-    index, _ = found.pop("index"), found.pop("portfolio")
+    index, *_ = map(found.pop, ("index", "portfolio", "compare"))
     assert "FICTIONAL DATA" in path.read_text()
     assert index["tables"]["homes"]["overall"] == month.ratings.rating_snapshot["overall_stars"].to_list()
     assert sum(len(state["tables"]["citations"]["ccn"]) for state in found.values()) == month.refresh.citations.height
@@ -47,7 +44,7 @@ def test_the_asset_shows_the_path_and_passes_over_a_month_that_is_not_stored(wor
     build_month(workspace, generate(tmp_path, months=["2026-04"], homes=10, seed=1)["2026-04"].path)
 
     def run(month):
-        result = dg.materialize([report], partition_key=month, resources={"fivestar": Fivestar(data_dir=str(data_dir))})
+        result = run_job(None, {"DATA_DIR": str(data_dir)}, "monthly_refresh", month, ["report"])
         return result.asset_materializations_for_node("report")
 
     assert run("2026-03") == []

@@ -2,15 +2,13 @@ import os
 import shutil
 import socket
 
-import dagster as dg
 import pytest
 import requests
 
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.orchestration.jobs import report
-from fivestar_pipeline.orchestration.resources import Fivestar
 from fivestar_pipeline.report.address import PORT_OFFSET, address_of, remember_address
 from fivestar_pipeline.report.server import report_server
+from fivestar_pipeline_tests.ticking import run_job
 
 from ..worked import hostile
 
@@ -71,8 +69,7 @@ def test_a_taken_port_stops_it_only_if_it_was_asked_for(workspace):
 
 def test_the_asset_links_to_where_the_reports_are_served(stored, data_dir):
     def link(**settings):
-        resources = {"fivestar": Fivestar(data_dir=str(data_dir), settings=settings)}
-        result = dg.materialize([report], partition_key="2026-04", resources=resources)
+        result = run_job(None, {"DATA_DIR": str(data_dir), **settings}, "monthly_refresh", "2026-04", ["report"])
         return result.asset_materializations_for_node("report")[0].metadata["link"].url
 
     assert link() == "http://127.0.0.1:13000/2026-04.html"

@@ -1,14 +1,17 @@
 """The page's what-if against the package's. The changes are typed into the page's own form."""
 
 import random
+import re
 from datetime import date, timedelta
 
 import polars as pl
 import pytest
 
 from fivestar_pipeline import api
+from fivestar_pipeline.scoring.rescoring import ADDED_HOURS
 from fivestar_pipeline.tables.standing import RN_HOURS
 
+from ..insights.test_what_if import cited_on_its_last_survey
 from ..worked import edition, hostile, real
 from .test_in_chromium import visit
 
@@ -17,15 +20,15 @@ pytestmark = pytest.mark.e2e
 # Each formula for inspections, staffing, quality and the overall star is in one of these.
 EDITIONS = ("2009-06", "2015-06", "2018-07", "2020-09", "2021-11", "2023-06", "2026-04")
 HOMES, ROUNDS = 25, 4
-FIGURES = ("stars", "score")
-TAGS = ("0600", "0600", "0223", "0689", "0309", "0880", "0884")
+FIGURES = ("stars", "score", "shown")
+TAGS = ("0600", "0600", "0223", "0689", "0309", "0880", "0884", "6899")
 
 OFFERED = """() => {
   const all = (selector) => [...document.querySelectorAll(`.what-if ${selector}`)];
   return {
     measures: all("[type=number]").map((input) => [input.name, Number(input.max)]),
     surveys: all("[name=survey] option").map((option) => option.value),
-    cited: all("[type=checkbox]").map((box) => box.value),
+    cited: all(".cited [type=checkbox]").map((box) => box.value),
   };
 }"""
 TRY = """({ values, add, remove }) => {
@@ -52,7 +55,7 @@ def a_value(chance, month, name, highest):
     """Another home's, or one on a cut point or beside it, or an extreme."""
     if name == "admin_departures":
         return chance.randrange(4)
-    if name == RN_HOURS:
+    if name in ADDED_HOURS:
         return chance.choice([0, 0.05, 0.3, 1.2, 11])
     if chance.random() < 0.06:
         return chance.choice([0, 1.5, highest / 2, highest])
@@ -83,8 +86,8 @@ def a_scenario(chance, month, offered):
         return chance.sample(options, chance.randint(0, min(most, len(options))))
 
     values = {name: a_value(chance, month, name, highest) for name, highest in some(offered["measures"], 12)}
-    if RN_HOURS in values:
-        values = {name: value for name, value in values.items() if name == RN_HOURS or not name.endswith("_hprd")}
+    if values.keys() & ADDED_HOURS:
+        values = {name: value for name, value in values.items() if name in ADDED_HOURS or not name.endswith("_hprd")}
     return {
         "values": values,
         "add": [a_citation(chance, month, offered) for _ in range(chance.randrange(5) if offered["surveys"] else 0)],
@@ -104,6 +107,10 @@ def unusual_homes_first(chance, month):
     return list(dict.fromkeys(homes))[:HOMES]
 
 
+def slips(notes):
+    return [note for note in notes if re.search("may not exist|scored again|scored each time|more than total", note)]
+
+
 def assert_they_agree(page, month, ccn, scenario):
     """Gives the number of stars that moved."""
     values = dict(scenario["values"])
@@ -112,7 +119,7 @@ def assert_they_agree(page, month, ccn, scenario):
         "remove_citations": scenario["remove"],
         RN_HOURS: values.pop(RN_HOURS, 0),
     }
-    rows, _ = api.what_if(ccn, values=values, **changes, data_dir=month.data_dir)
+    rows, notes = api.what_if(ccn, values=values, **changes, data_dir=month.data_dir)
     wanted = {(row["rating"], figure): row[f"{figure}_after"] for row in rows.to_dicts() for figure in FIGURES}
     shown = {
         (item["rating"], figure): float(item[figure]) if figure in item else None
@@ -120,6 +127,7 @@ def assert_they_agree(page, month, ccn, scenario):
         for figure in FIGURES
     }
     assert shown == pytest.approx(wanted, abs=1e-5), (ccn, scenario)
+    assert slips(page.locator(".outcome .callout").all_inner_texts()) == slips(notes), (ccn, scenario)
     return rows["stars_before"].ne_missing(rows["stars_after"]).sum()
 
 
@@ -162,7 +170,7 @@ def test_it_works_by_keyboard_and_refuses_a_value_out_of_range(opened):
     ccn = month.ratings.rating_snapshot.filter(inspection_stars=5, staffing_stars=3)["ccn"][0]
     visit(page := opened(month, width=360), f"home/{ccn}")
     page.focus(".what-if summary")
-    press(page, "Enter Tab F 6 0 0 Tab L Tab Tab Enter")
+    press(page, "Enter Tab Tab F 6 0 0 Tab L Tab Tab Enter")
     assert "5 → 1" in page.inner_text("[data-rating=inspection]")
     assert "get the abuse icon" in page.inner_text(".outcome")
     press(page, "Tab Enter")
@@ -170,12 +178,57 @@ def test_it_works_by_keyboard_and_refuses_a_value_out_of_range(opened):
     page.focus(".what-if summary:text('Staffing')")
     press(page, "Enter Tab 2 5")
     assert page.inner_text(".outcome").endswith("must be a number from 0 to 24.")
-    press(page, "Backspace Tab 1")
-    assert page.inner_text(".outcome") == "Add RN hours or set hours, not both."
+    press(page, "Backspace Tab Tab Tab 1")
+    assert page.inner_text(".outcome") == "Add hours or set hours, not both."
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_a_copied_star_offers_nothing_and_says_why(opened):
     visit(page := opened(hostile()), "home/015001")
-    assert page.locator(".what-if input").count() == 0
+    assert page.locator(".what-if input:not(.money[hidden] *)").count() == 0
     assert "This star is copied from CMS, so it cannot move" in page.text_content("main")
+
+
+def add(page, *tags):
+    for tag in tags:
+        page.fill("[name=tag]", tag)
+        page.select_option("[name=letter]", "G")
+        page.click(".what-if form button")
+
+
+@pytest.mark.parametrize("next_survey", [False, True])
+def test_slips_are_pointed_out_in_the_commands_words_and_cover_no_field(opened, next_survey):
+    ccn, tag, _ = cited_on_its_last_survey(month := edition("2026-04"))
+    visit(page := opened(month, width=375), f"home/{ccn}")
+    for summary in page.locator(".what-if summary").all():
+        summary.click()
+    page.set_checked("[name=next_survey]", next_survey)
+    add(page, *(tags := (tag, "F6899", "F6899")))
+    page.fill("[name=reported_rn_hprd]", "9")
+    changes = {"values": {"reported_rn_hprd": 9}, "add_citations": [f"{tag}:G" for tag in tags]}
+    _, notes = api.what_if(ccn, **changes, next_survey=next_survey, data_dir=month.data_dir)
+    assert slips(page.locator(".outcome .callout").all_inner_texts()) == slips(notes)
+    assert len(slips(notes)) == 4 - next_survey
+    page.locator(".what-if [type=number]").last.focus()
+    for _ in range(25):
+        page.keyboard.press("Shift+Tab")
+        field, pinned = (page.locator(each).bounding_box() for each in (":focus", ".outcome"))
+        assert pinned["y"] + pinned["height"] <= field["y"] <= 800 - field["height"]
+
+
+def test_a_plan_or_a_survey_replaces_the_readers_changes_only_when_told_to(opened):
+    month, answers = edition("2026-04"), []
+    plans = month.table("way_up").filter(outcome="plan")
+    ccn = plans.join(month.table("next_survey").filter(basis="records"), on="ccn", how="semi")["ccn"].min()
+    visit(page := opened(month), f"home/{ccn}")
+    page.on("dialog", lambda dialog: dialog.accept() if answers.pop() else dialog.dismiss())
+    page.click("text=Try this plan")
+    page.click("text=Try this plan")
+    page.click(".what-if summary")
+    for button in ("Try this plan", "Try a survey"):
+        add(page, "F940")
+        for goes_on in (False, True):
+            answers.append(goes_on)
+            page.click(f"text={button}")
+            assert not answers and page.locator(".added p").count() == (not goes_on)
+    assert page.is_checked("[name=next_survey]")

@@ -98,6 +98,7 @@ def test_a_method_that_outruns_its_tables_is_a_gap(tmp_path):
         load_rules(tmp_path)
 
 
+@pytest.mark.long
 def test_an_operator_s_rule_is_used_and_recorded_without_parsing_again(data_dir, monkeypatch):
     before = build_month(workspace_at(data_dir), SAMPLE_DIR, "2026-03")
     (data_dir / "rules").mkdir()

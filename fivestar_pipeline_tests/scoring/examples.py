@@ -1,10 +1,12 @@
 """Builds the few rows that a worked example needs."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
-from fivestar_pipeline.orchestration.assets.monthly import rate
+from fivestar_pipeline.graphs.monthly import rate
+from fivestar_pipeline.insights.shown_stars import shown_stars
 from fivestar_pipeline.rules.book import load_rules
 from fivestar_pipeline.scoring.refresh import Refresh
 from fivestar_pipeline.tables.provider_file import PROVIDERS, PUBLISHED_MEASURES, PUBLISHED_RATINGS
@@ -20,6 +22,7 @@ _TABLES = {
     "state_averages": STATE_AVERAGES,
     "state_cut_points": STATE_CUT_POINTS,
     "intervals": INTERVALS,
+    "previous_published_ratings": PUBLISHED_RATINGS,
 }
 
 
@@ -32,6 +35,12 @@ def rated(month, providers, published=(), **inputs):
     tables = {name: frame(_TABLES[name], rows) if name in _TABLES else rows for name, rows in inputs.items()}
     refresh = Refresh(month, frame(PROVIDERS, providers), **tables)
     return rate(refresh, BOOK.in_force(month), frame(PUBLISHED_RATINGS, published))
+
+
+def shown(ratings, published=()):
+    """With CMS's stars in its snapshot: a frame of them, or rows."""
+    published = published if isinstance(published, pl.DataFrame) else frame(PUBLISHED_RATINGS, published)
+    return replace(ratings, rating_snapshot=shown_stars(ratings.rating_snapshot, published))
 
 
 def first(table):

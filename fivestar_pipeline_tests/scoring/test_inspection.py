@@ -174,8 +174,8 @@ def test_a_survey_from_after_the_freeze_began_gives_way_to_the_two_before(newest
     ("days", "reason"),
     [
         (("2018-02-01", "2017-01-10"), "too new to rate"),
-        (("2018-08-01", "2018-01-10", "2017-01-10"), "its inputs are not in the refresh"),
-        (("2018-02-01", "2017-01-10", "2016-01-10"), "its inputs are not in the refresh"),
+        (("2018-08-01", "2018-01-10", "2017-01-10"), "its inputs are not in the month's files"),
+        (("2018-02-01", "2017-01-10", "2016-01-10"), "its inputs are not in the month's files"),
     ],
 )
 def test_cycle_scores_that_include_a_survey_from_after_the_freeze_began_are_not_used(days, reason):
@@ -286,7 +286,7 @@ def test_the_abuse_icon_caps_the_star_at_two(cited, icon):
     ("surveys", "dual_day", "complaint_day"),
     [(("2024-08-01", "2023-05-01"), "2024-08-01", "2025-04-01"), ((NEW, "2024-10-10"), "2024-10-10", "2024-02-01")],
 )
-def test_a_standard_row_that_is_also_a_complaint_is_either_half_of_repeat_abuse_but_not_both(
+def test_a_standard_row_that_is_also_a_complaint_counts_for_abuse_only_with_its_survey(
     surveys, dual_day, complaint_day
 ):
     def icon(*citations):
@@ -294,7 +294,24 @@ def test_a_standard_row_that_is_also_a_complaint_is_either_half_of_repeat_abuse_
 
     complaint = citation(complaint_day, "D", "complaint", tag="0603")
     dual, plain = (citation(dual_day, "D", kind, tag="0600") for kind in ("standard complaint", "standard"))
-    assert (icon(dual, complaint), icon(plain, complaint), icon(dual)) == (True, False, False)
+    alone = citation(dual_day, "D", "complaint", tag="0600")
+    assert (icon(dual, complaint), icon(plain, complaint), icon(alone, complaint)) == (False, False, True)
+
+
+@pytest.mark.parametrize(
+    ("surveys", "icon"),
+    [(("2025-02-01", OLD), True), ((NEW, "2025-02-01"), False), ((NEW, "2025-04-01", "2025-02-01"), True)],
+)
+def test_harm_on_such_a_row_counts_with_its_survey_unless_that_is_not_rated(surveys, icon):
+    cited = [citation("2025-02-01", "G", "standard complaint", tag="0600")]
+    assert first(rated("2025-10", [surveyed(*surveys)], citations=cited).rating_snapshot)["abuse_icon"] is icon
+
+
+@pytest.mark.parametrize(("month", "points"), [("2025-08", [0, 12]), ("2025-09", [4, 8]), ("2025-10", [8, 4])])
+def test_september_2025_has_july_s_complaint_periods(month, points):
+    older, newer = citation("2024-07-15", "D", "complaint"), citation("2025-08-15", "E", "complaint")
+    cited = [older, newer] if month == "2025-10" else [older, citation("2024-06-30", "E", "complaint")]
+    assert cycles(*cited, month=month) == points
 
 
 @pytest.mark.parametrize(("month", "stars"), [("2019-09", 4), ("2019-10", 2)])

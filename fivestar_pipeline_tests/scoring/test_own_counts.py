@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from fivestar_pipeline.analysis.what_if.scenarios import Scenario, what_if
 from fivestar_pipeline.api import four_quarter_average
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.orchestration.assets.monthly import rate
+from fivestar_pipeline.graphs.monthly import rate
 from fivestar_pipeline.rules.quality import MeasureCodes, QualityMethod
+from fivestar_pipeline.scenarios.what_if import Scenario, what_if
 from fivestar_pipeline.scoring.quality.measures import measure_values
 from fivestar_pipeline.scoring.quality.points import qm_points
 from fivestar_pipeline.scoring.quality.stars import qm_scores
@@ -20,6 +20,7 @@ from fivestar_pipeline.scoring.refresh import Refresh
 from fivestar_pipeline.tables.provider_file import PROVIDERS, PUBLISHED_RATINGS
 from fivestar_pipeline.tables.refresh_files import OWN_MEASURES, STATE_AVERAGES
 from fivestar_pipeline.tables.results import MEASURE_VALUES
+from fivestar_pipeline.tables.titles import MEASURES
 from fivestar_pipeline_tests.scoring.examples import BOOK, HOME, first, frame
 
 MONTH = "2025-10"
@@ -145,7 +146,7 @@ def test_nor_does_a_what_if():
     outcome = what_if(refresh, rules, rate(refresh, rules, published), published, HOME, scenario)
     long_stay = first(outcome.stars.filter(rating="long_stay"))
     assert long_stay["score_after"] == long_stay["score_before"] == 675
-    assert "ls_antipsychotic keeps its minimum points" in " ".join(outcome.notes)
+    assert f"{MEASURES['ls_antipsychotic']} keeps its lowest points" in " ".join(outcome.notes)
 
 
 def test_values_stored_without_the_later_columns_score_alike():

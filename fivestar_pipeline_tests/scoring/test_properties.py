@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from fivestar_pipeline.orchestration.assets.monthly import rate, stored_ratings, stored_refresh
+from fivestar_pipeline.graphs.monthly import rate, stored_ratings, stored_refresh
 from fivestar_pipeline.sample import SAMPLE_DIR
-from fivestar_pipeline_tests.building import build_month, workspace_at
+from fivestar_pipeline_tests.building import build_month, sharing_tables, workspace_at
 from fivestar_pipeline_tests.scoring.examples import BOOK, citation, first, rated, surveyed
 
 SURVEYS = ("2025-06-15", "2024-10-05")
@@ -37,6 +37,7 @@ def test_a_further_complaint_never_lowers_a_score(citations, further):
 
 
 @given(st.lists(COMPLAINTS | STANDARD | INFECTION_CONTROL, min_size=1, max_size=8), STANDARD | INFECTION_CONTROL)
+@pytest.mark.long
 def test_a_further_citation_of_another_tag_never_lowers_a_score(citations, further):
     assert score([*citations, further | {"tag": "0689"}]) >= score(citations)
 
@@ -63,6 +64,7 @@ def test_more_hours_never_lower_staffing_points(month, seed):
 
 
 @pytest.fixture(scope="module")
+@sharing_tables()
 def sample(tmp_path_factory):
     workspace = workspace_at(tmp_path_factory.mktemp("store"))
     build_month(workspace, SAMPLE_DIR, "2026-02")

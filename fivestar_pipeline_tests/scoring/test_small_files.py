@@ -2,7 +2,7 @@
 
 import pytest
 
-from fivestar_pipeline.analysis.explanation import Working
+from fivestar_pipeline.insights.breakdown import Breakdown
 from fivestar_pipeline.rules.quality import QualityMethod
 from fivestar_pipeline_tests.building import build_month, workspace_at
 from fivestar_pipeline_tests.scoring.examples import BOOK
@@ -54,7 +54,7 @@ def test_a_what_if_says_why_there_is_no_overall_star(staffed, ccn, words):
 
 
 def test_the_working_gives_the_reason_for_a_withheld_overall_star(staffed):
-    overall = Working(staffed.stored, staffed.rules).ratings().filter(rating="overall")
+    overall = Breakdown(staffed.stored, staffed.rules).ratings().filter(rating="overall")
     assert overall["reason"].to_list() == [None, None, None, "CMS does not display the rating"]
 
 
@@ -64,7 +64,7 @@ def test_an_overall_star_that_rests_on_an_absent_column_stays_cms_s(tmp_path):
     month = built(tmp_path, "2018-07", providers=homes + "315901,NJ,5,3,3,3\n315902,NJ,4,3,3,\n315903,NJ,2,3,3,2\n")
     overall = [month.what_if(ccn, {})[0]["overall"] for ccn in ("315901", "315902", "315903")]
     assert [(each["stars_before"], each["stars_after"]) for each in overall] == [(3, 3), (None, None), (2, 2)]
-    reasons = Working(month.stored, month.rules).ratings().filter(rating="overall")["reason"]
+    reasons = Breakdown(month.stored, month.rules).ratings().filter(rating="overall")["reason"]
     assert (reasons[0], reasons[2]) == ("a column or a cell that it rests on is unknown", None)
 
 

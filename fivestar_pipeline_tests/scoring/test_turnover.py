@@ -176,6 +176,7 @@ def random_home(rng):
 
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.sampled_from(["2023-06", "2024-06", "2024-07"]))
+@pytest.mark.long
 def test_turnover_agrees_with_the_day_by_day_reference(seed, month):
     rng = random.Random(seed)
     homes = {ccn: random_home(rng) for ccn in ("000001", "000002")}

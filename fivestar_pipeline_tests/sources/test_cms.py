@@ -5,17 +5,19 @@ from datetime import date
 
 import pytest
 
+from fivestar_pipeline.engine.publish import update
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.orchestration.assets.monthly import MONTH
-from fivestar_pipeline.pipeline.publishing import update
+from fivestar_pipeline.graphs.monthly import MONTH
 from fivestar_pipeline.sources.cms import refreshes
 from fivestar_pipeline.sources.cms.catalog import DATASETS, PROVIDER_DATASET, archive_listing, current_file
 from fivestar_pipeline.sources.cms.downloads import Downloader, DownloadError
 from fivestar_pipeline.sources.cms.refreshes import CmsSource
-from fivestar_pipeline.sources.deadline import within
+from fivestar_pipeline.sources.deadline import OutOfTime, within
 from fivestar_pipeline_tests.building import build_month, workspace_at
 from fivestar_pipeline_tests.releases import corrected, lagging, only, release, without_severity, write_folder
 from fivestar_pipeline_tests.stand_in import ARCHIVE, StandIn, zipped
+
+pytestmark = pytest.mark.usefixtures("shared_tables")
 
 
 @pytest.fixture
@@ -55,7 +57,7 @@ def days(fetched):
 def test_the_current_release_needs_no_archive(site, source):
     site.fail(ARCHIVE, *[403] * 9)
     assert source().latest() == "2026-04"
-    assert list(days(source().fetch("2026-04")).values()) == ["2026-04-29"] * 8
+    assert list(days(source().fetch("2026-04")).values()) == ["2026-04-29"] * 10
 
 
 def test_a_zip_is_placed_by_its_data_and_only_it_is_fetched(site, source):
@@ -101,7 +103,7 @@ def test_a_partial_re_release_replaces_only_its_tables(site, source, part, table
     site.archive(only(corrected(release("2026-02")), part), "2026-03-06")
     released = days(source().fetch("2026-02"))
     assert released.pop(table) == "2026-03-06"
-    assert list(released.values()) == ["2026-02-25"] * 7
+    assert list(released.values()) == ["2026-02-25"] * 9
 
 
 def test_a_rewritten_zip_is_fetched_again(site, take):
@@ -134,9 +136,10 @@ def test_a_half_uploaded_release_waits(site, source, first):
     assert "part-way through uploading 2026-04" in source().why_not("2026-04")
     assert source().latest() == "2026-03"
     assert "2026-04" not in source().offers().months
+    assert source().offers().is_complete == (first != "ProviderInfo")
     assert site.fetched_whole() == []
     site.publish(release("2026-04"), "2026-04-29")
-    assert len(source().fetch("2026-04").files) == 8
+    assert len(source().fetch("2026-04").files) == 10
 
 
 def test_a_release_that_stays_mixed_is_taken_from_the_archive(site, source):
@@ -163,6 +166,7 @@ def test_a_month_is_not_rated_again_as_it_moves_to_the_archive(site, source, tak
     assert not take("2026-03").rebuilt
 
 
+@pytest.mark.long
 def test_news_is_the_current_release_then_missed_months_and_re_releases(site, source, take):
     offers = source().offers()
     assert (list(offers.months), offers.latest, offers.next_due) == (["2026-04"], "2026-04", date(2026, 5, 27))
@@ -184,7 +188,7 @@ def test_a_poor_line_changes_nothing(site, source):
     site.fail("metastore", 500, "page", (429, {"Retry-After": "0"}))
     site.fail(ARCHIVE, "drop", "truncate")
     site.fail("2026-02-25.zip", "page", "truncate", 500)
-    assert len(source().fetch("2026-02").files) == 8
+    assert len(source().fetch("2026-02").files) == 10
 
 
 def test_a_site_that_is_down_is_not_a_month_without_a_release(site, source):
@@ -226,9 +230,9 @@ def test_responses_recorded_from_cms_are_read(site, workspace, real_data):
     known = csv.DictReader((recorded / "archive_zips.csv").read_text().splitlines())
     expected = [(row["zip_date"], row["url"]) for row in known if row["zip_date"] < "2026-07"]
     assert [(listed.released, listed.url) for listed in archive_listing(downloader, site.url).zips] == expected
-    for dataset in DATASETS:
+    for dataset in DATASETS.keys() - {"284v-j9fz"}:
         listed = current_file(downloader, site.url, dataset)
-        assert (listed.url[-11:], listed.released, listed.next_due) == ("Sep2025.csv", "2025-09-24", date(2025, 10, 29))
+        assert (listed.url[-11:], listed.released, listed.next_due) == ("Sep2025.csv", "2025-09-24", "2025-10-29")
 
 
 QRP = "Quality_Reporting"
@@ -270,16 +274,16 @@ def test_the_table_that_lagged_is_taken_when_it_comes(site, source, take):
 def test_the_current_release_is_taken_as_its_zip(site, source, listing, name):
     getattr(site, listing)(release("2026-04"), "2026-04-29")
     assert [need.name for need in source().needs("2026-04")] == [name]
-    assert len(source().fetch("2026-04").files) == 8
+    assert len(source().fetch("2026-04").files) == 10
     assert site.fetched_whole() == [name]
     assert source().needs("2026-04") == []
 
 
 def test_a_current_zip_of_the_month_before_or_a_damaged_one_gives_way_to_the_csvs(site, source):
     site.zip_current(release("2026-03"), "2026-04-29")
-    assert len(source().needs("2026-04")) == 8
+    assert len(source().needs("2026-04")) == 10
     site.zip_current(without_severity(release("2026-04")), "2026-04-29")
-    assert len(source().fetch("2026-04").files) == 8
+    assert len(source().fetch("2026-04").files) == 10
     assert "NH_HealthCitations_Apr2026.csv" in site.fetched_whole()
 
 
@@ -329,7 +333,7 @@ def test_an_old_month_that_failed_is_offered_once_its_zip_is_mended(site, source
     assert site.fetched_whole() == []
     site.rewrite("2026-02-25", whole)
     assert within(20, source().offers).months["2026-02"] != before
-    assert len(source().fetch("2026-02").files) == 8
+    assert len(source().fetch("2026-02").files) == 10
 
 
 @pytest.mark.long
@@ -356,7 +360,7 @@ def test_bad_entries_do_not_close_the_archive(site, source):
     site.zips[1] |= {"date": "", "url": site.serve("/undated.zip", zipped(release("2026-03")))}
     site.zips.append({"type": "theme", "url": None, "date": "2026-01-28"})
     assert set(days(source().fetch("2026-02")).values()) == {"2026-02-25"}
-    assert len(source().fetch("2026-03").files) == 8
+    assert len(source().fetch("2026-03").files) == 10
     assert "no type or address" in source().why_not("2026-02")
 
 
@@ -383,3 +387,31 @@ def test_a_zip_that_was_taken_without_the_servers_word_is_judged_by_its_length(s
         site.rewrite("2026-02-25", zipped(corrected(release("2026-02"))))
     site.requests.clear()
     assert (source().fetch("2026-02") != first, len(site.fetched_whole())) == (rewritten, rewritten)
+
+
+@pytest.mark.parametrize("failing", [None, ARCHIVE, "2026-02-25.zip"])
+def test_a_look_is_complete_only_when_nothing_failed(site, source, failing):
+    source().fetch("2026-02")
+    if failing:
+        site.fail(failing, *[403] * 9)
+    offers = source().offers()
+    assert (offers.is_complete, offers.faults, source().faults()) == (not failing, (), [])
+
+
+def test_a_look_that_runs_out_of_time_is_not_complete(source, monkeypatch):
+    def too_slow(*_, **__):
+        raise OutOfTime
+
+    monkeypatch.setattr(CmsSource, "_old_months_due", too_slow)
+    offers = source().offers()
+    assert list(offers.months) == ["2026-04"] and not offers.is_complete
+
+
+def test_an_archive_with_no_zips_is_a_failure(data_dir):
+    with StandIn() as site:
+        site.publish(release("2026-04"), "2026-04-29")
+        workspace = workspace_at(data_dir, CMS_URL=site.url, DOWNLOAD_BACKOFF_SECONDS="0")
+        source = CmsSource(workspace.settings, workspace.store)
+        with pytest.raises(DownloadError, match="lists no monthly zips"):
+            source.fetch("2026-02")
+        assert source.fetch("2026-04").files

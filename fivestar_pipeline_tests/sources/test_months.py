@@ -10,14 +10,16 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from fivestar_pipeline.errors import InputError, StoreError
+from fivestar_pipeline.reading.absent import ABSENT
 from fivestar_pipeline.reading.containers import members
 from fivestar_pipeline.reading.recognition import is_named, recognise
 from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline.sources.monthly import PathSource
 from fivestar_pipeline.store.records import MONTHLY
 from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
-from fivestar_pipeline_tests.building import build_month, workspace_at
+from fivestar_pipeline_tests.building import build_month, sharing_tables, workspace_at
 
+pytestmark = pytest.mark.usefixtures("shared_tables")
 FEBRUARY, MARCH = sorted(SAMPLE_DIR.glob("nursing-homes_*.zip"))[:2]
 
 
@@ -49,6 +51,7 @@ def february(tmp_path):
 
 
 @pytest.fixture(scope="module")
+@sharing_tables()
 def snapshot(tmp_path_factory):
     return build_month(workspace_at(tmp_path_factory.mktemp("store")), FEBRUARY).table("rating_snapshot")
 
@@ -59,7 +62,7 @@ def test_renamed_files_are_known_by_their_headers(february, workspace, snapshot)
     fire = pl.read_csv(february_citations(), infer_schema=False).with_columns(pl.lit("K").alias("Deficiency Prefix"))
     fire.write_csv(february / "fire.csv")
     stored = build_month(workspace, february)
-    assert len(stored.manifest.release.files) == 8
+    assert len(stored.manifest.release.files) == 10
     assert_frame_equal(stored.table("rating_snapshot"), snapshot)
     assert any("fire.csv is none of the rating tables" in warning for warning in stored.manifest.warnings)
 
@@ -82,6 +85,7 @@ def test_one_folder_may_hold_several_months_and_repeated_zips(tmp_path, workspac
     assert_frame_equal(build_month(workspace, source, "2026-02").table("rating_snapshot"), snapshot)
 
 
+@pytest.mark.long
 def test_a_partial_re_release_replaces_only_its_tables(tmp_path, february, workspace):
     providers = one(february, "*ProviderInfo*")
     edit(providers, lambda rows: rows.with_columns(pl.col("Provider Name") + " ANEW"))
@@ -122,8 +126,9 @@ def test_tables_of_different_months_are_refused(tmp_path, february, workspace, t
         build_month(workspace, february)
 
 
-def test_files_pasted_together_are_refused(february, workspace):
-    edit(one(february, "*HealthCitations*"), lambda rows: pl.concat([rows, rows]))
+def test_two_versions_pasted_together_are_refused(february, workspace):
+    graver = pl.lit("L").alias("Scope Severity Code")
+    edit(one(february, "*HealthCitations*"), lambda rows: pl.concat([rows, rows.with_columns(graver)]))
     with pytest.raises(InputError, match="duplicates of another citation"):
         build_month(workspace, february)
 
@@ -146,7 +151,7 @@ def test_absent_tables_lower_the_basis_and_are_reported(february, workspace, sna
         "none",
     }
     assert_frame_equal(rated.select("^.*_stars$"), snapshot.select("^.*_stars$"))
-    assert sum("table is absent" in warning for warning in stored.manifest.warnings) == 7
+    assert sum(each.of_stars and each.warning in stored.manifest.warnings for each in ABSENT.values()) == 7
 
 
 @pytest.mark.parametrize(
@@ -178,11 +183,13 @@ def test_every_member_name_in_cms_s_archives_hints_at_the_right_table(real_data)
             name = PurePosixPath(member).name
             tables = [table.name for table in REFRESH_FILES if name.endswith(".csv") and is_named(name, table)]
             assert len(tables) <= 1 and not (
-                tables and re.search("(?i)fire|swing|national|vbp|owner|penalt|summary", name)
+                tables and re.search("(?i)fire|swing|national|aggregate|owner|summary", name)
             ), name
             by_zip.setdefault(archive, set()).update(tables)
     always = {"providers", "citations", "mds_measures", "claims_measures", "state_averages", "state_cut_points"}
     assert len(by_zip) > 95 and [archive for archive, tables in by_zip.items() if not always <= tables] == []
+    assert all("penalties" in tables for tables in by_zip.values())
+    assert sum("vbp_facilities" in tables for tables in by_zip.values()) >= 74
     assert sum("qrp_measures" in tables for tables in by_zip.values()) >= 74
 
 

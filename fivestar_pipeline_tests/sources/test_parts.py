@@ -1,6 +1,7 @@
 """One table in many files or sheets, many months in one file, and the files that are left alone."""
 
 import gzip
+import json
 from datetime import date
 
 import pytest
@@ -9,9 +10,12 @@ from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.reading import text
 from fivestar_pipeline.reading.containers import Member
 from fivestar_pipeline.reading.refresh import read_refresh_table
+from fivestar_pipeline.sources.files.description import describe_files
+from fivestar_pipeline.sources.files.scan import origins, scan
 from fivestar_pipeline.sources.monthly import PathSource
 from fivestar_pipeline.store.records import MONTHLY
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
+from fivestar_pipeline.tables.record_files import DAILY_FILE, QUARTER_FILES
 from fivestar_pipeline.tables.refresh_files import CITATIONS, QRP_MEASURES, REFRESH_FILES
 from fivestar_pipeline_tests.building import build_month
 from fivestar_pipeline_tests.reading.forms import FORMS, rows_of, saved, workbook, zipped
@@ -184,3 +188,109 @@ def test_other_kinds_of_provider_are_left_alone_and_every_unused_file_is_named(s
     assert [file.name for file in release.files] == ["hospital SNFs.csv"]
     for name, (_, why) in others.items():
         assert any(name.rpartition("/")[2] in note and why in note for note in release.notes), name
+
+
+def without(rows, *labels):
+    return [[cell for cell, label in zip(row, rows[0], strict=True) if label not in labels] for row in rows]
+
+
+REAL = {"raw/homes.csv": saved(rows_of(PROVIDER_FILE)), "raw/cited.csv": saved(rows_of(CITATIONS))}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "why"),
+    [
+        (
+            "work/summary.csv",
+            b"PROVNUM,overall_rating,share\n015009,3.5,0.1\n015777,2,0.1\n",
+            "only some of the columns",
+        ),
+        ("raw/summary.csv", saved([HEADER, ["015009", "AL", 5, "2026-10-01"]]), "only some of the columns"),
+        ("work/clean.csv", saved(without(rows_of(PROVIDER_FILE), "Processing Date")), "only some of the columns"),
+        ("raw/text.csv", b"facility_id,a,b,c,scope_severity,standard\n015009,,,,D,1\n", "resembles the citations"),
+        ("raw/counts.csv", b"ccn,tag,survey_date,count\n015009,880,2026-01-05,2\n", "resembles the citations"),
+        ("raw/deficiencies by tag.csv", b"tag,count\n880,2\n", "but not its header"),
+    ],
+)
+def test_a_look_alike_does_not_stop_the_real_file(source, name, content, why):
+    files, name_alone = source({**REAL, name: content}), name.partition("/")[2]
+    release = files.fetch(files.latest())
+    assert [file.name for file in release.files] == ["homes.csv", "cited.csv"]
+    assert any(note.startswith(name_alone) and why in note for note in release.notes)
+    described = describe_files(origins(files.paths), REFRESH_FILES, files.months, strict=False)
+    assert [each.name for each in described if each.not_used] == [name_alone]
+
+
+def test_a_thin_file_of_another_month_is_that_month_s(source):
+    assert stars(source({**REAL, "raw/old.csv": [home(1, 2, "2026-09")]}), "2026-09") == {"015001": 2}
+
+
+def test_a_part_that_has_lost_a_column_is_no_look_alike(source):
+    files = source({**REAL, "raw/more.csv": saved(without(rows_of(CITATIONS), "Scope Severity Code"))})
+    with pytest.raises(InputError, match=r'more.csv: .*no column "Scope Severity Code"'):
+        read(files, CITATIONS)
+
+
+@pytest.mark.parametrize(("name", "is_used"), [("hprd.csv", False), ("hprd 2025.csv", False), ("2025Q1.csv", True)])
+def test_a_look_alike_of_a_quarter_s_file(source, name, is_used):
+    thin = b"PROVNUM,WorkDate,Hrs_RN,hprd\n015009,20250401,8,0.5\n"
+    files = source({"days 2025Q2.csv": saved(rows_of(DAILY_FILE)), name: thin})
+    assert [file.member.name for file in scan(origins(files.paths), QUARTER_FILES).others] == [name] * (not is_used)
+
+
+@pytest.mark.parametrize("form", ["Parquet", "Excel in Germany", "JSON lines"])
+def test_key_value_folders_are_columns(source, form):
+    part = FORMS[form]([HEADER[::2], ["315001", 4], ["315002", 5]])
+    september, october = (f"run=7/Processing%20Date=2026-{month}-01%2000%3A00%3A00" for month in ("09", "10"))
+    files = source({f"{september}/state=PA/part-0": part, "a.zip": zipped({f"{october}/state=NY/part-0": part})})
+    assert [read(files, month=month).rows["state", "overall_stars"].rows() for month in files.months.listed()] == [
+        [("PA", 4), ("PA", 5)],
+        [("NY", 4), ("NY", 5)],
+    ]
+
+
+def test_files_that_differ_only_by_their_folder_are_two_parts_and_a_file_s_own_column_stands(source):
+    part = saved([HEADER[1:], home(1)[1:]])
+    files = source({"state=PA/ccn=015001/p.csv": part, "state=__HIVE_DEFAULT_PARTITION__/ccn=015002/p.csv": part})
+    assert read(files).rows["ccn", "state"].rows() == [("015001", "AL"), ("015002", "AL")]
+
+
+CITED = [
+    {"ccn": f"01500{number}", "survey_date": "2025-11-04", "tag": tag, "scope_severity": "D", "status": "Deficient"}
+    | {"standard": "Y", **dict.fromkeys(("complaint", "infection_control", "under_idr", "under_iidr"), "N"), "cycle": 1}
+    for number in (1, 2, 3)
+    for tag in ("0684", "0880")
+]
+
+
+def page(offset, size):
+    return json.dumps({"count": 6, "results": CITED[offset : offset + size], "query": {"offset": offset}}).encode()
+
+
+@pytest.mark.parametrize(
+    ("pages", "records", "homes"),
+    [
+        ([page(0, 3), page(3, 3)], None, []),
+        ([page(0, 3) + page(3, 3)], None, []),
+        ([page(0, 3), json.dumps(CITED[3:]).encode()], None, []),
+        ([page(0, 3)], 3, [None, "015002"]),
+        ([page(0, 3), page(1, 3)], 4, [None, "015002"]),
+        ([page(0, 1), page(5, 1)], 2, [None, "015001", "015003"]),
+    ],
+)
+def test_pages_are_held_to_their_count(source, pages, records, homes):
+    reading = read(source({"homes.csv": [home(1)], **{f"{at}.json": each for at, each in enumerate(pages)}}), CITATIONS)
+    short = [repair for repair in reading.repairs if 'short of its "count"' in repair]
+    assert [f"with {records} of 6 records" in each for each in short] == [True] * bool(records)
+    assert [gap["ccn"] for gap in reading.gaps if gap.get("lost")] == homes
+
+
+@pytest.mark.usefixtures("shared_tables")
+def test_a_home_at_the_end_of_the_only_page_rests_on_cms_s_scores(source, workspace):
+    header = [*HEADER, *(f"cycle_{n}_{name}" for n in (1, 2) for name in ("survey_date", "revisits", "total_points"))]
+    header += ["cycle_1_deficiency_points", "cycle_2_deficiency_points"]
+    homes = [[*home(number), "2025-11-04", 1, 8, "2024-09-17", 0, 0, 8, 0] for number in (1, 2)]
+    stored = build_month(workspace, source({"homes.csv": saved([header, *homes]), "0.json": page(0, 3)}).paths[0])
+    cycles = stored.table("inspection_cycles").filter(cycle=1)
+    assert cycles["total_points", "basis"].rows() == [(8, "records"), (8, "published_measures")]
+    assert stored.table("set_aside_rows").is_empty()

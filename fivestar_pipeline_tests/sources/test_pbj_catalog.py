@@ -77,7 +77,7 @@ def dataset_per_release():
 def test_the_latest_file_of_a_quarter_is_downloaded_once(site, data_dir, layout, name):
     folder, url, asked = site
     (folder / name).write_text(json.dumps({"dataset": layout()}))
-    workspace = workspace_at(data_dir, CMS_URL=url)
+    workspace = workspace_at(data_dir, CMS_URL=url, DOWNLOAD_BACKOFF_SECONDS="0")
     for _ in range(2):
         stored = build_quarter(workspace, Q, "cms")
     assert (stored.table("staffing_levels")["total_hprd"].item(), stored.table("pbj_employees").height) == (4, 1)
@@ -87,7 +87,9 @@ def test_the_latest_file_of_a_quarter_is_downloaded_once(site, data_dir, layout,
 def test_employee_detail_can_be_left_undownloaded(site, data_dir):
     folder, url, asked = site
     (folder / "data.json").write_text(json.dumps({"dataset": dataset_per_release()}))
-    build_quarter(workspace_at(data_dir, CMS_URL=url, SKIP_RECORDS="pbj_employees"), Q, "cms")
+    build_quarter(
+        workspace_at(data_dir, CMS_URL=url, DOWNLOAD_BACKOFF_SECONDS="0", SKIP_RECORDS="pbj_employees"), Q, "cms"
+    )
     assert asked == ["/data.json", "/restated.csv"]
 
 
@@ -95,7 +97,7 @@ def test_employee_detail_can_be_left_undownloaded(site, data_dir):
 def test_a_changed_catalog_points_to_the_manual_way(site, data_dir, catalog):
     folder, url, _ = site
     (folder / "data.json").write_text(json.dumps(catalog))
-    workspace = workspace_at(data_dir, CMS_URL=url)
+    workspace = workspace_at(data_dir, CMS_URL=url, DOWNLOAD_BACKOFF_SECONDS="0")
     with pytest.raises(FivestarError, match="--source PATH"):
         quarterly_source(workspace.settings, workspace.store).fetch(Q)
 

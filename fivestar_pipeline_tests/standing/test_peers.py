@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.standing.peers import peers
+from fivestar_pipeline.insights.standing.peers import peers
 
 from ..worked import EDITIONS, edition, generated, real
 
@@ -48,8 +48,8 @@ def test_part_of_a_state_or_of_the_nation_has_a_reason_and_no_percentile():
     assert rows["national_percentile"].count() == 0
     texas, wyoming = rows.filter(state="XA"), rows.filter(state="XB")
     assert (texas["state_percentile"].count(), wyoming["state_percentile"].null_count()) == (0, 0)
-    assert set(texas["reason"]) == {"the refresh has this for only part of the state"}
-    assert set(wyoming["reason"]) == {"the refresh has this for only part of the nation"}
+    assert set(texas["reason"]) == {"this month's files cover only part of the state"}
+    assert set(wyoming["reason"]) == {"this month's files cover only part of the nation"}
 
 
 def test_a_quality_file_that_is_cut_off_loses_its_own_percentiles_alone():

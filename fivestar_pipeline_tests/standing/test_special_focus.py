@@ -1,12 +1,12 @@
 import polars as pl
 import pytest
 
-from fivestar_pipeline.analysis.agreement.differences import differences
-from fivestar_pipeline.analysis.agreement.floors import agreement_verdict
-from fivestar_pipeline.analysis.agreement.reconciliation import comparisons, reconciliation
-from fivestar_pipeline.analysis.standing.special_focus import special_focus
-from fivestar_pipeline.orchestration.assets.monthly import MONTH
-from fivestar_pipeline.orchestration.assets.monthly_checks import rules_confirmed
+from fivestar_pipeline.agreement.differences import differences
+from fivestar_pipeline.agreement.floors import agreement_verdict
+from fivestar_pipeline.agreement.reconciliation import comparisons, reconciliation
+from fivestar_pipeline.graphs.monthly import MONTH
+from fivestar_pipeline.graphs.monthly_checks import rules_confirmed
+from fivestar_pipeline.insights.standing.special_focus import special_focus
 from fivestar_pipeline.rules.overall import SpecialFocusSlots
 from fivestar_pipeline.tables.provider_file import PROVIDERS
 from fivestar_pipeline.tables.results import INSPECTION_RATINGS
@@ -43,13 +43,13 @@ def test_homes_that_tie_for_the_last_place_are_all_candidates():
 def test_a_state_has_five_candidates_for_each_slot(state, candidates):
     rows = ranked(range(1000), state)
     assert rows["candidate"].sum() == rows["list_size"][0] == candidates
-    assert set(rows["reason"]) == {None if candidates else "the state has no slot"}
+    assert set(rows["reason"]) == {None if candidates else "the state has no place in the program"}
 
 
 def test_part_of_a_state_is_not_ranked():
     rows = ranked(range(20), "OH")
     assert rows["state_rank"].count() == rows["candidate"].count() == rows["points_from_list"].count() == 0
-    assert set(rows["reason"]) == {"the refresh has scores for only part of the state"}
+    assert set(rows["reason"]) == {"this month's files have scores for only part of the state"}
 
 
 @pytest.mark.parametrize(("month", "listed"), [("2019-06", 0), ("2019-07", 9)])
@@ -59,7 +59,7 @@ def test_a_month_whose_slots_are_unknown_has_ranks_and_no_list(month, listed):
 
 
 def test_cms_s_candidate_flags_never_reach_the_ranking(tmp_path):
-    assert "published_ratings" not in MONTH.ancestors("special_focus")
+    assert "published_ratings" not in MONTH.ancestors["special_focus"]
     tables = []
     for flagged in (range(7, 12), range(5)):
         path = tmp_path / f"{flagged[0]}.csv"

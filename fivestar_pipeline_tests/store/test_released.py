@@ -5,25 +5,44 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import dagster as dg
 import pytest
 
 from fivestar_pipeline import api
+from fivestar_pipeline.orchestration.instance import instance_home
+from fivestar_pipeline.orchestration.names import Names
+from fivestar_pipeline.orchestration.sync import sync
 from fivestar_pipeline.rules.book import RuleBook, load_rules
 from fivestar_pipeline.rules.kept import from_kept
 from fivestar_pipeline.rules.overall import Overall
-from fivestar_pipeline.store.records import MONTHLY, QIP, QUARTERLY
+from fivestar_pipeline.store.records import FORECASTS, MONTHLY, QIP, QUARTERLY
 from fivestar_pipeline.store.store import FORMAT
 from fivestar_pipeline_tests.building import build_month, workspace_at
 from fivestar_pipeline_tests.generator import generate
+from fivestar_pipeline_tests.ticking import colour
 
 RELEASED = Path(__file__).parent / "released"
 PARTITIONS = {MONTHLY: ["2026-03", "2026-04"], QUARTERLY: ["2025Q4"], QIP: ["2020-10"]}
 
 
-@pytest.fixture(params=range(1, FORMAT + 1), ids="format {}".format)
-def store(request, data_dir):
-    shutil.unpack_archive(RELEASED / f"format_{request.param}.tar.xz", data_dir)
+def unpacked(name, data_dir):
+    shutil.unpack_archive(RELEASED / f"{name}.tar.xz", data_dir)
     return workspace_at(data_dir).store
+
+
+@pytest.fixture(params=["format_1", "format_1_by_0.2.0"])
+def store(request, data_dir):
+    return unpacked(request.param, data_dir)
+
+
+@pytest.fixture
+def first_store(data_dir):
+    """Release 0.1.0 kept only a hash of its rules."""
+    return unpacked("format_1", data_dir)
+
+
+def test_each_format_has_a_store():
+    assert all((RELEASED / f"format_{number}.tar.xz").exists() for number in range(1, FORMAT + 1))
 
 
 def test_every_table_opens_whole(store, data_dir, fivestar):
@@ -35,6 +54,7 @@ def test_every_table_opens_whole(store, data_dir, fivestar):
     assert fivestar("verify", "--check-only").code == 0 and "damaged" not in fivestar("status").out
 
 
+@pytest.mark.long
 def test_it_takes_a_new_month_and_rebuilds_from_its_raw_files(store, data_dir, tmp_path, fivestar):
     stars = store.require(MONTHLY, "2026-04").table("rating_snapshot").select("ccn", "^.*_stars$")
     may = generate(tmp_path / "source", months=["2026-05"], homes=20, seed=1)["2026-05"].path
@@ -48,8 +68,8 @@ def rated_home(store):
     return homes.drop_nulls(["overall_stars", "staffing_score", "qm_score"]).row(0, named=True)
 
 
-def test_its_months_are_explained_reported_and_tried_before_they_are_rated_again(store, data_dir, fivestar):
-    home = rated_home(store)
+def test_its_months_are_explained_reported_and_tried_before_they_are_rated_again(first_store, data_dir, fivestar):
+    home = rated_home(first_store)
     working = api.explain(home["ccn"], data_dir=data_dir)
     assert working["overall"]["stars"] == home["overall_stars"] and working["overall"]["staffing_step"] is not None
     assert set(working["thresholds"]) == {"staffing", "qm", "long_stay", "short_stay"}
@@ -62,7 +82,7 @@ def test_its_months_are_explained_reported_and_tried_before_they_are_rated_again
     assert "months 2026-03, 2026-04: code, and perhaps rules (made by 0.1.0" in fivestar("status").out
 
 
-def test_no_figure_is_shown_from_a_rule_that_its_tables_contradict(store, data_dir, fivestar, monkeypatch):
+def test_no_figure_is_shown_from_a_rule_that_its_tables_contradict(first_store, data_dir, fivestar, monkeypatch):
     """As if a later release had corrected the packaged rules."""
     rules = workspace_at(data_dir).book.in_force("2026-04")
     corrections = {
@@ -75,12 +95,31 @@ def test_no_figure_is_shown_from_a_rule_that_its_tables_contradict(store, data_d
         for name, rule in rules.by_name.items()
     }
     monkeypatch.setattr(RuleBook, "in_force", lambda book, month: replace(rules, by_name=by_name))
-    home = rated_home(store)
+    home = rated_home(first_store)
     working = api.explain(home["ccn"], data_dir=data_dir)
     assert working["thresholds"] == {} and working["overall"]["staffing_step"] is None
     assert sum(row["points"] or 0 for row in working["staffing_measures"]) == working["staffing"]["raw_score"]
-    assert "The rule between them was not kept." in fivestar("explain", home["ccn"]).out
+    assert "The rule between them was not kept" in " ".join(fivestar("explain", home["ccn"]).out.split())
     assert "Even with nothing changed" in api.what_if(home["ccn"], data_dir=data_dir)[1][-1]
+
+
+@pytest.mark.long
+def test_dagster_is_shown_its_months_before_they_are_rated_again(store, workspace):
+    """The store of 0.2.0 comes with the instance that its runs made."""
+    with dg.DagsterInstance.from_config(str(instance_home(workspace.settings))) as instance:
+        runs = instance.get_runs()
+        assert len(runs) == (5 if store.keys(FORECASTS) else 0) and all(instance.all_logs(run.run_id) for run in runs)
+        assert sync(instance, workspace, Names()) == [] and instance.get_runs() == runs
+        for name in store.require(MONTHLY).manifest.tables:
+            assert colour(instance, name, "2026-04") == "MATERIALIZED"
+
+
+def test_a_month_of_0_2_0_is_explained_and_tried_by_the_rules_that_it_kept(data_dir, fivestar):
+    home = rated_home(unpacked("format_1_by_0.2.0", data_dir))
+    assert api.explain(home["ccn"], data_dir=data_dir)["overall"]["stars"] == home["overall_stars"]
+    stars, _ = api.what_if(home["ccn"], data_dir=data_dir)
+    assert stars["stars_after"].equals(stars["stars_before"]) and stars["stars_after"][0] == home["overall_stars"]
+    assert "\n0 of 20 homes would move" in fivestar("restate", "--edition", "2026-04").out
 
 
 @pytest.mark.long

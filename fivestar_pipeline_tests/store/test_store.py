@@ -17,7 +17,7 @@ from fivestar_pipeline.errors import StoreError
 from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline.store.raw import sha256_of
 from fivestar_pipeline.store.records import MONTHLY
-from fivestar_pipeline_tests.building import build_month, workspace_at
+from fivestar_pipeline_tests.building import build_month, sharing_tables, workspace_at
 
 FEBRUARY, MARCH = sorted(SAMPLE_DIR.glob("nursing-homes_*.zip"))[:2]
 
@@ -47,8 +47,9 @@ def stores(tmp_path_factory, re_release):
     """Two months, before and after the first is re-released."""
     old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")
     for folder, february in ((old, FEBRUARY), (new, re_release)):
-        build_month(workspace_at(folder), february)
-        build_month(workspace_at(folder), MARCH)
+        with sharing_tables():
+            build_month(workspace_at(folder), february)
+            build_month(workspace_at(folder), MARCH)
     assert tables_of(old) != tables_of(new)
     return old, new
 
@@ -58,6 +59,7 @@ def store(stores, data_dir):
     return shutil.copytree(stores[0], data_dir, symlinks=True)
 
 
+@pytest.mark.long
 def test_a_kill_at_any_step_leaves_whole_months_and_a_rerun_completes_them(stores, re_release, tmp_path):
     def run(kill_at):
         folder = shutil.copytree(stores[0], tmp_path / str(kill_at), symlinks=True)
@@ -67,7 +69,7 @@ def test_a_kill_at_any_step_leaves_whole_months_and_a_rerun_completes_them(store
 
     renames, seen = int(run(0)[1].stdout), set()
     tables = len(tables_of(stores[0]))
-    commit = renames - (tables + 2)
+    commit = renames - (tables + 4)
     for kill_at in (2, commit, commit + 1, renames):
         folder, killed = run(kill_at)
         assert killed.returncode == -signal.SIGKILL
@@ -108,6 +110,7 @@ def test_a_write_that_the_system_refuses_loses_nothing(store, stores, re_release
 
 
 @pytest.mark.parametrize("writes_left", [0, 12])
+@pytest.mark.long
 def test_a_full_disk_loses_nothing_and_leaves_nothing_behind(store, stores, re_release, monkeypatch, writes_left):
     room = iter(range(writes_left))
 
@@ -135,6 +138,7 @@ def test_a_month_records_what_it_was_made_from_and_one_glob_reads_every_month(st
         assert rows.filter(pl.col("month") == "2026-02").height == manifest["tables"][name]["rows"]
 
 
+@pytest.mark.long
 def test_the_same_inputs_give_the_same_files_in_any_order(stores, data_dir):
     for source in (MARCH, FEBRUARY):
         build_month(workspace_at(data_dir), source)
@@ -142,6 +146,7 @@ def test_the_same_inputs_give_the_same_files_in_any_order(stores, data_dir):
         assert tables_of(data_dir, month) == tables_of(stores[0], month)
 
 
+@pytest.mark.usefixtures("shared_tables")
 def test_an_unchanged_month_is_left_alone_and_old_versions_go(store, re_release, monkeypatch):
     def versions():
         return sorted(path.name for path in (store / ".versions/monthly/2026-02").iterdir())
@@ -157,6 +162,7 @@ def test_an_unchanged_month_is_left_alone_and_old_versions_go(store, re_release,
     assert versions() == [current.manifest.version]
 
 
+@pytest.mark.usefixtures("shared_tables")
 def test_a_store_copied_without_its_links_still_works(stores, re_release, data_dir):
     shutil.copytree(stores[0], data_dir)
     build_month(workspace_at(data_dir), re_release)
@@ -175,6 +181,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.long
 def test_verify_finds_damage_and_rebuilds_from_the_raw_bytes(store, stores, fivestar, damage):
     DAMAGE[damage](store / "monthly/month=2026-02")
     found = fivestar("verify", "--check-only")
@@ -190,6 +197,7 @@ def test_a_damaged_table_is_never_read(store, fivestar):
     assert (result.code, result.out) == (1, "") and "fivestar verify" in result.err
 
 
+@pytest.mark.long
 def test_a_damaged_raw_file_is_named_and_its_source_restores_it(store, fivestar):
     next(store.glob(f"raw/*/{sha256_of(FEBRUARY)}")).write_bytes(b"?")
     result = fivestar("verify", "--rebuild")

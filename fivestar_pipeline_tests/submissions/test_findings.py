@@ -38,8 +38,8 @@ CASES = {
     "over 22.5 in two jobs": (plus(("EMP-1", DAY, 14.51, 20)), [("daily_hours", DAY, "EMP-1")]),
     "outside": (plus(("EMP-1", "2025-12-31", 8, 7)), [("outside_quarter", date(2025, 12, 31), "EMP-1")]),
     "future": (
-        plus(("EMP-1", "2126-01-05", 8, 7)),
-        [("future_date", date(2126, 1, 5), None), ("outside_quarter", date(2126, 1, 5), "EMP-1")],
+        plus(("EMP-1", "2050-01-05", 8, 7)),
+        [("future_date", date(2050, 1, 5), None), ("outside_quarter", date(2050, 1, 5), "EMP-1")],
     ),
     "no date": (plus(("EMP-1", "2026-02-30", 8, 7)), [("bad_date", FIRST, "EMP-1")]),
     "codes": (plus(("A", DAY, 1, 40), ("B", DAY, 1, 41), ("C", DAY, 1, 7, 4)), [("bad_code", DAY, n) for n in "BC"]),
@@ -98,10 +98,10 @@ def test_it_says_how_near_the_one_star_rule_is(stored):
     assert "would be one star" in of(stored, "5 without an RN")["cause"][-1]
 
 
-def test_edits_are_labelled_second_hand_and_give_their_line(stored):
-    assert stored.table("submission_findings").drop_nulls("edit")["second_hand"].all()
-    assert of(stored, "gap")["second_hand"].not_().all()
-    assert of(stored, "no date")["severity", "edit", "line"].row(0) == ("rejects_file", -4002, 197)
+def test_findings_give_their_edit_and_line_and_say_if_they_are_second_hand(stored):
+    assert not stored.table("submission_findings").drop_nulls("edit")["second_hand"].any()
+    assert of(stored, "over 400")["second_hand"].all()
+    assert of(stored, "no date")["severity", "edit", "line"].row(0) == ("rejects_file", -3677, 197)
 
 
 def test_a_gap_has_no_hours_and_days_to_come_are_not_counted(stored):

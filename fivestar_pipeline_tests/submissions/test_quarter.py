@@ -56,12 +56,14 @@ def test_files_apply_in_the_order_of_their_names_and_then_of_their_runs(workspac
     send(home / "update10.xml", ("A", DAYS[1], 3, 6))
     stored = build_quarter(workspace, QUARTER, home)
     assert rn_hours(stored) == [1, 7]
+    assert f"hours of pbj_{QUARTER}.xml" in " ".join(stored.table("submission_findings")["cause"])
+    assert stored.manifest.warnings[0].endswith("replaces 2.0 hours of update2.xml. The findings have 1 more like it.")
     assert stored.table("submission_findings").filter(check="merged_jobs")["employee_id"].to_list() == ["A"]
     assert build_quarter(workspace, QUARTER, home).manifest.version == stored.manifest.version
     later = tmp_path / "later" / "a.xml"
     assert rn_hours(build_quarter(workspace, QUARTER, send(later, ("B", DAYS[2], 5, 7)))) == [1, 7, 5]
-    # A file of the same name is a correction of it.
-    assert rn_hours(build_quarter(workspace, QUARTER, send(later, ("B", DAYS[0], 5, 7)))) == [6, 7]
+    # A file of the same name and days is a correction of it.
+    assert rn_hours(build_quarter(workspace, QUARTER, send(later, ("B", DAYS[2], 6, 7)))) == [1, 7, 6]
 
 
 def test_what_is_missing_is_named_with_its_home(workspace, home):
@@ -118,10 +120,10 @@ def test_a_month_takes_the_same_of_cms_whatever_the_home_sent_and_when(tmp_path,
         assert stored.table("staffing_levels")["submitted_by", "total_hprd"].rows() == [("cms", 2), ("own", 4)]
 
     (alone, then_own), (own_alone, then_cms) = links("a", cms, home), links("b", home, cms)
-    assert (own_alone.tables, own_alone.leans_on) == ({}, {})
+    assert (own_alone.tables, own_alone.depends_on) == ({}, {})
     for link in (then_own, then_cms):
         assert link.tables["staffing_levels"].equals(alone.tables["staffing_levels"])
-        assert link.leans_on == alone.leans_on
+        assert link.depends_on == alone.depends_on
 
 
 @pytest.mark.long

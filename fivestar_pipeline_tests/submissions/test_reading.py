@@ -5,7 +5,7 @@ import pytest
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.reading.containers import members
-from fivestar_pipeline.reading.submissions import is_submission, read_submission
+from fivestar_pipeline.reading.submissions import ABSENT, is_submission, read_submission
 from fivestar_pipeline.records.inputs import read_assessments
 from fivestar_pipeline.tables import limits
 
@@ -39,13 +39,13 @@ def read(tmp_path, content, name="home.xml"):
         gzip.compress(GOOD.encode(), mtime=0),
         GOOD.replace("7.5", "<![CDATA[7]]><!-- half -->&#46;5").replace(ROOT, f"<!-- no <!DOCTYPE x> -->{ROOT}"),
         GOOD.replace("</hourEntry><hourEntry>", "</hourEntry></hourEntries><hourEntries><hourEntry>"),
-        GOOD.replace("</staffingHours>", '</staffingHours><census processType="merge"><month/></census>'),
+        GOOD.replace("SECRET1", " secret1\n"),
     ],
     ids=range(9),
 )
 def test_every_spelling_of_a_file_reads_the_same(tmp_path, content):
     sent = read(tmp_path, content)
-    assert (sent.header.quarter, sent.process_type, sent.misshapen) == ("2025Q4", "merge", [])
+    assert (sent.header.quarter, sent.process_type, sent.faults) == ("2025Q4", "merge", [])
     assert sent.entries["employee_id", "date", "hours", "job", "pay_type"].rows() == [
         tuple(map(str, e)) for e in ENTRIES
     ]
@@ -60,8 +60,8 @@ def test_quarters_are_federal(tmp_path, federal, calendar):
 def test_a_misplaced_element_is_noted_and_shifts_no_value(tmp_path):
     content = GOOD.replace("<hours>7.5</hours>", "").replace("</staffingHours>", "<staffhours/></staffingHours>")
     sent = read(tmp_path, content)
-    assert sent.entries["hours", "job"].rows() == [(None, "7"), ("1", "6"), ("8", "9")]
-    assert [line for line, _ in sent.misshapen] == [11, 16]
+    assert sent.entries["hours", "job"].rows() == [(ABSENT, "7"), ("1", "6"), ("8", "9")]
+    assert [(fault.line, fault.edit) for fault in sent.faults] == [(11, -4006), (16, None)]
 
 
 @pytest.mark.parametrize(
@@ -79,9 +79,9 @@ def test_a_misplaced_element_is_noted_and_shifts_no_value(tmp_path):
         (ROOT, ROOT.lower(), "line 2: the root must be <nursingHomeData>"),
         ("<employees>", "<employees>" + "<a>" * 300, "line 6: .*deeper than the limit of 256"),
         ("<employees>", "<employees>" + "<a/>" * 600_000, "larger than the limit of 2 MB"),
-        ("Quarter>1<", "Quarter>5<", "line 4: .*<reportQuarter>"),
-        ("<facilityId>F1</facilityId>", "", "line 3: .*<facilityId>"),
-        ('"merge"', '"add"', "line 9: .*processType"),
+        ("Quarter>1<", "Quarter>5<", "line 4: <reportQuarter>.*edit -3676"),
+        ("<facilityId>F1</facilityId>", "", "line 3: .*<facilityId>.*edit -4003"),
+        ("Year>2026<", "Year>2015<", "line 5: <federalFiscalYear>.*edit -3679"),
         ("<employees>", "<staffHours/><employees>", "line 6: <staffHours> belongs in"),
     ],
     ids=range(16),

@@ -1,62 +1,77 @@
 """The monthly schedule, and the sensor for releases that come late or come again. Both ask the source what is new."""
 
-import json
+import hashlib
 import time
+from contextlib import suppress
 from datetime import date
 from itertools import takewhile
-from typing import Any
 
 import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError
-from fivestar_pipeline.orchestration.assets.graphs import MONTH
-from fivestar_pipeline.orchestration.automation.overdue import ON_TIME, note_timetable, on_time
-from fivestar_pipeline.orchestration.automation.rule_changes import rule_files_digest
-from fivestar_pipeline.orchestration.automation.ticks import in_time
-from fivestar_pipeline.orchestration.automation.webhook import notify
-from fivestar_pipeline.orchestration.failures import will_recur
-from fivestar_pipeline.orchestration.jobs import MONTHLY_JOB
+from fivestar_pipeline.graphs import MONTH
+from fivestar_pipeline.orchestration.automation.source_checks import note_timetable, source_results
+from fivestar_pipeline.orchestration.automation.ticks import changed_checks, in_time
 from fivestar_pipeline.orchestration.liveness import fail_dead_runs
+from fivestar_pipeline.orchestration.names import REFRESH_JOB, Names
 from fivestar_pipeline.orchestration.partitions import MONTHS
-from fivestar_pipeline.orchestration.resources import Fivestar
+from fivestar_pipeline.orchestration.resources import FIVESTAR, Fivestar, workspace_of
+from fivestar_pipeline.orchestration.runs import PARTITION_TAG, is_under_way, will_recur
+from fivestar_pipeline.orchestration.sync import sync
+from fivestar_pipeline.rules.book import PACKAGED_RULES
 from fivestar_pipeline.settings import CMS, Settings
-from fivestar_pipeline.sources.memory import recall, remember
 from fivestar_pipeline.sources.monthly import monthly_source
 from fivestar_pipeline.sources.offers import Offers
-from fivestar_pipeline.store.records import digest_of
+from fivestar_pipeline.store.records import MONTHLY, digest_of
 from fivestar_pipeline.workspace import Workspace
 
 OFFER_TAG = "fivestar/offer"
-_ALERT = "overdue_alert"
-_HOUR_SECONDS = 3600
-# A run that was made but never started is not waited for longer than this.
-_START_SECONDS = 600
+_MINUTE_SECONDS, _HOUR_SECONDS = 60, 3600
+_HEALING_SECONDS = 10
 
 
-@dg.schedule(
-    job=MONTHLY_JOB,
-    cron_schedule="0 12 28 * *",
-    execution_timezone="America/New_York",
-    default_status=dg.DefaultScheduleStatus.RUNNING,
-    description="Runs the month's release on the 28th, when CMS has usually published it.",
-)
-def monthly_schedule(context: dg.ScheduleEvaluationContext, fivestar: Fivestar) -> Any:
-    workspace = fivestar.workspace()
-    requests, reason = plan_runs(context.instance, workspace, _ask(workspace))
-    return requests or dg.SkipReason(reason)
+def schedule(names: Names) -> dg.ScheduleDefinition:
+    @dg.schedule(
+        name=names.of("monthly_schedule"),
+        job_name=names.of(REFRESH_JOB),
+        cron_schedule="0 12 28 * *",
+        execution_timezone="America/New_York",
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+        description="Runs the month's release on the 28th, when CMS has usually published it.",
+        required_resource_keys={names.of(FIVESTAR)},
+    )
+    def evaluate(context: dg.ScheduleEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
+        workspace = workspace_of(context, names)
+        requests, reason = plan_runs(context.instance, workspace, names, _ask(workspace))
+        return requests or dg.SkipReason(reason)
+
+    return evaluate
 
 
-@dg.sensor(
-    job=MONTHLY_JOB,
-    minimum_interval_seconds=max(1, int(Settings.from_environment().number("SENSOR_SECONDS", _HOUR_SECONDS))),
-    default_status=dg.DefaultSensorStatus.RUNNING,
-    description="Runs each release that is new or was released again, and checks that none is overdue.",
-)
-def new_releases(context: dg.SensorEvaluationContext, fivestar: Fivestar) -> dg.SensorResult:
-    workspace = fivestar.workspace()
-    requests, reason = plan_runs(context.instance, workspace, _ask(workspace))
-    events = _timetable_events(context, workspace)
-    return dg.SensorResult(requests, None if requests else reason, asset_events=events)
+def sensor(names: Names, fivestar: Fivestar) -> dg.SensorDefinition:
+    settings = fivestar.workspace().settings
+    usual_seconds = _HOUR_SECONDS if settings.sources == [CMS] else _MINUTE_SECONDS
+
+    @dg.sensor(
+        name=names.of("new_releases"),
+        job_name=names.of(REFRESH_JOB),
+        minimum_interval_seconds=max(1, int(settings.number("SENSOR_SECONDS", usual_seconds))),
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Runs each release that is new or was released again, and checks the source.",
+        required_resource_keys={names.of(FIVESTAR)},
+    )
+    def evaluate(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        workspace = workspace_of(context, names)
+        offers = _ask(workspace)
+        requests, reason = plan_runs(context.instance, workspace, names, offers)
+        if offers.is_complete:
+            rated = {(MONTHLY, month) for month in workspace.store.keys(MONTHLY) if month not in offers.months}
+            sync(context.instance, workspace, names, as_in_source=rated, seconds=_HEALING_SECONDS)
+        faults = offers.faults if offers.faults or offers.is_complete else None
+        checks = changed_checks(context, workspace, source_results(workspace, names, faults))
+        return dg.SensorResult(requests, None if requests else reason, asset_events=checks)
+
+    return evaluate
 
 
 def why_unwatched(workspace: Workspace) -> str | None:
@@ -80,14 +95,17 @@ def _ask(workspace: Workspace) -> Offers:
     return offers
 
 
-def plan_runs(instance: dg.DagsterInstance, workspace: Workspace, offers: Offers) -> tuple[list[dg.RunRequest], str]:
+def plan_runs(
+    instance: dg.DagsterInstance, workspace: Workspace, names: Names, offers: Offers
+) -> tuple[list[dg.RunRequest], str]:
     """The runs to start, and the reason to give when there are none."""
     fail_dead_runs(instance)
     requests, reasons = [], []
     for month, stamp in sorted(offers.months.items()):
         # Mended code or rules deserve another try at files that failed.
-        offer = f"{stamp}-{digest_of(MONTH.code_version, rule_files_digest(workspace.settings))[:8]}"
-        runs = list(instance.get_run_records(dg.RunsFilter(tags={"dagster/partition": month}), limit=50))
+        offer = f"{stamp}-{digest_of(MONTH.code_version, _rule_files_digest(workspace.settings))[:8]}"
+        records = instance.get_run_records(dg.RunsFilter(tags={PARTITION_TAG: month}), limit=100)
+        runs = [record for record in records if names.runs_graph(record.dagster_run, MONTH)]
         if reason := _why_wait(instance, month, offer, runs):
             reasons.append(reason)
         else:
@@ -99,17 +117,17 @@ def plan_runs(instance: dg.DagsterInstance, workspace: Workspace, offers: Offers
 def _why_wait(instance: dg.DagsterInstance, month: str, offer: str, runs: list[dg.RunRecord]) -> str | None:
     if not MONTHS.has_partition_key(month):
         return f"{month} is outside the months that can be run today."
-    if any(map(_is_under_way, runs)):
+    if any(map(is_under_way, runs)):
         return f"{month} is being run."
-    ours = (record for record in runs if OFFER_TAG in record.dagster_run.tags)
-    tries = list(takewhile(lambda record: record.dagster_run.tags[OFFER_TAG] == offer, ours))
+    offered = (record for record in runs if OFFER_TAG in record.dagster_run.tags)
+    tries = list(takewhile(lambda record: record.dagster_run.tags[OFFER_TAG] == offer, offered))
     if not tries:
         return None
     last = tries[0].dagster_run
     if last.is_success:
         return f"These files of {month} were run already, in {last.run_id[:8]}."
     if will_recur(instance, last.run_id):
-        return f"{month} failed in run {last.run_id[:8]}, and waits for other files, rules or code."
+        return f"{month} failed in run {last.run_id[:8]}, and waits for new files, rules or code."
     # At once after the first outage or kill, and then after 1, 3, 7, 15 and 24 hours.
     wait_hours = min(2 ** (len(tries) - 1) - 1, 24)
     if time.time() < (tries[0].end_time or 0) + wait_hours * _HOUR_SECONDS:
@@ -117,28 +135,11 @@ def _why_wait(instance: dg.DagsterInstance, month: str, offer: str, runs: list[d
     return None
 
 
-def _is_under_way(record: dg.RunRecord) -> bool:
-    if record.dagster_run.status == dg.DagsterRunStatus.NOT_STARTED:
-        return time.time() - record.create_timestamp.timestamp() < _START_SECONDS
-    return not record.dagster_run.is_finished
-
-
-def _timetable_events(context: dg.SensorEvaluationContext, workspace: Workspace) -> list[dg.AssetCheckEvaluation]:
-    """The check is recorded when its words change, and the webhook is told once for each time that it turns red."""
-    passed, description = on_time(workspace, date.today())
-    if passed is None:
-        return []
-    last = json.loads(context.cursor or "{}")
-    # Also kept in the store, since a tick that dies after its message loses its cursor.
-    told = not passed and (last.get("told") or recall(workspace.store, _ALERT).get("told", False))
-    if not passed and not told:
-        try:
-            notify(workspace.settings, "check_failed", f"{ON_TIME} failed. {description}")
-            told = True
-        except FivestarError as error:
-            context.log.warning(str(error))
-    remember(workspace.store, _ALERT, {"told": True} if told else {})
-    context.update_cursor(json.dumps({"said": [passed, description], "told": told}))
-    if last.get("said") == [passed, description]:
-        return []
-    return [dg.AssetCheckEvaluation(dg.AssetKey("release"), ON_TIME, passed, description=description)]
+def _rule_files_digest(settings: Settings) -> str:
+    """Of the files as they are, since an invalid one must not stop a sensor."""
+    digest = hashlib.sha256()
+    for folder in filter(None, (PACKAGED_RULES, settings.rules_dir)):
+        for path in sorted(folder.rglob("*.toml")):
+            with suppress(OSError):
+                digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()

@@ -1,16 +1,15 @@
 """The quarterly schedule."""
 
 from datetime import date
-from typing import Any
 
 import dagster as dg
 
 from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.orchestration.automation.new_releases import why_unwatched
 from fivestar_pipeline.orchestration.automation.ticks import in_time
-from fivestar_pipeline.orchestration.jobs import QUARTERLY_JOB
+from fivestar_pipeline.orchestration.names import JOBS, Names
 from fivestar_pipeline.orchestration.partitions import QUARTERS
-from fivestar_pipeline.orchestration.resources import Fivestar
+from fivestar_pipeline.orchestration.resources import FIVESTAR, workspace_of
 from fivestar_pipeline.periods import add_quarters, quarter_of
 from fivestar_pipeline.records.month_link import QUARTERS_TO_PUBLICATION
 from fivestar_pipeline.settings import CMS
@@ -20,15 +19,23 @@ from fivestar_pipeline.store.records import QUARTERLY
 from fivestar_pipeline.workspace import Workspace
 
 
-@dg.schedule(
-    job=QUARTERLY_JOB,
-    cron_schedule="0 6 5,20 2,5,8,11 *",
-    execution_timezone="America/New_York",
-    default_status=dg.DefaultScheduleStatus.RUNNING,
-    description="Runs the source's newest quarter in the month after CMS publishes it, and again in case it was late.",
-)
-def quarterly_schedule(fivestar: Fivestar) -> Any:
-    workspace = fivestar.workspace()
+def schedule(names: Names) -> dg.ScheduleDefinition:
+    @dg.schedule(
+        name=names.of("quarterly_schedule"),
+        job_name=names.of(JOBS[QUARTERLY]),
+        cron_schedule="0 6 5,20 2,5,8,11 *",
+        execution_timezone="America/New_York",
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+        description="Runs the source's newest quarter in the month after CMS publishes it, and again if it was late.",
+        required_resource_keys={names.of(FIVESTAR)},
+    )
+    def evaluate(context: dg.ScheduleEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
+        return _plan_runs(workspace_of(context, names), names)
+
+    return evaluate
+
+
+def _plan_runs(workspace: Workspace, names: Names) -> list[dg.RunRequest] | dg.SkipReason:
     settings = workspace.settings
     if reason := why_unwatched(workspace):
         return dg.SkipReason(reason)
@@ -46,7 +53,7 @@ def quarterly_schedule(fivestar: Fivestar) -> Any:
     if not quarters:
         return dg.SkipReason("The source has no quarter of records.")
     chosen = {"ASKED_QUARTER": quarters[-1], "RECORDS": records_choice(settings)}
-    config = {"resources": {"fivestar": {"config": {"settings": chosen}}}}
+    config = {"resources": {names.of(FIVESTAR): {"config": {"settings": chosen}}}}
     return [dg.RunRequest(run_key=quarter, partition_key=quarter, run_config=config) for quarter in quarters]
 
 

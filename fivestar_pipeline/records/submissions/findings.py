@@ -1,7 +1,7 @@
 """The kinds of finding, and the rows of `submission_findings` that each makes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
@@ -10,6 +10,7 @@ from fivestar_pipeline.tables.submission_files import COSTS_STARS, REJECTS, SEVE
 
 MOST_OF_A_KIND = 1000
 """For each home. A fault in a vendor's export repeats on every entry."""
+_SUPERSEDED = " CMS would reject this file, but a later one takes the place of these hours."
 
 
 @dataclass(frozen=True)
@@ -21,41 +22,63 @@ class Check:
     second_hand: bool = False
 
     def at(self, rows: pl.DataFrame, cause: pl.Expr | str) -> pl.DataFrame:
-        """A finding for each row. Its `ccn`, `date`, `employee_id`, `file` and `line` are kept, where it has them."""
+        """A finding for each row. Its `ccn`, `date`, `employee_id`, `file` and `line` are kept, where it has them.
+
+        So are its own `edit` and `second_hand`. A row that is `superseded` by a later file is only a warning.
+        """
         if rows.is_empty():
             return SUBMISSION_FINDINGS.empty()
         cause = pl.lit(cause) if isinstance(cause, str) else cause
+        usual = {
+            "edit": pl.lit(self.edit, pl.Int64),
+            "second_hand": pl.lit(self.second_hand),
+            "superseded": pl.lit(False),
+        }
+        is_past = pl.col("superseded") & (self.severity == REJECTS)
         return SUBMISSION_FINDINGS.completed(
-            rows.filter(pl.int_range(pl.len()).over("ccn") < MOST_OF_A_KIND).with_columns(
-                severity=pl.lit(self.severity),
+            rows.with_columns(**{name: value for name, value in usual.items() if name not in rows})
+            .filter(pl.int_range(pl.len()).over("ccn", is_past) < MOST_OF_A_KIND)
+            .with_columns(
+                severity=pl.when(is_past).then(pl.lit(WARNING)).otherwise(pl.lit(self.severity)),
                 check=pl.lit(self.name),
-                edit=pl.lit(self.edit, pl.Int64),
-                second_hand=self.second_hand,
-                cause=cause,
+                cause=pl.when(is_past).then(cause + _SUPERSEDED).otherwise(cause),
                 correction=pl.lit(self.correction),
             )
         )
 
 
-def _edit(name: str, number: int, correction: str, severity: str = REJECTS) -> Check:
-    """CMS's edits are known only from others' accounts of them."""
-    return Check(name, severity, correction, number, second_hand=True)
-
-
-DAILY_HOURS = _edit("daily_hours", -4025, "Correct the day's hours, and split a shift at midnight.")
-OUTSIDE_QUARTER = _edit("outside_quarter", -1010, "Correct the date, or send it with its own quarter.", WARNING)
-UNKNOWN_EMPLOYEE = _edit(
-    "unknown_employee", -4016, "List the id under <employees>, unless a submission not given here already has."
-)
-NO_EMPLOYEES = _edit("no_employee_list", -4016, "Give the submissions that list the employees too.", WARNING)
-BAD_DATE = _edit("bad_date", -4002, "Write a real date as YYYY-MM-DD.")
-FUTURE_DATE = _edit("future_date", -4019, "Correct the date, or wait until it has passed.")
-BAD_CODE = _edit("bad_code", -3676, "Use one of CMS's codes.")
-BAD_HOURS = _edit("bad_hours", -3679, "Give hours from 0 to 24, to at most two decimal places.")
-BAD_ID = _edit("bad_id", -4018, "Use 1 to 30 letters, digits, inner spaces and the marks - \\ , . _ only.")
-OLD_VERSION = _edit("old_version", -1021, "Export the file in version 4.10.0.")
+OF_THE_FORMAT = {
+    name: Check(name, REJECTS, correction)
+    for name, correction in {
+        "schema": "Give the items that CMS's schema has for this version, in its order, and no others.",
+        "bad_date": "Write a real date as YYYY-MM-DD. Leave out the tag of a date that is not known.",
+        "bad_code": "Use one of CMS's codes.",
+        "bad_hours": "Correct the hours, and split a shift at midnight.",
+        "bad_id": "Use 1 to 30 letters, digits, inner spaces and the marks - \\ , . _ only.",
+        "bad_text": "Correct it in the header. Leave out the tag of a software item that is not known.",
+    }.items()
+}
+"""Each finding of these has the edit that its version's format gives it."""
+DAILY_HOURS = Check("daily_hours", REJECTS, "Correct the day's hours, and split a shift at midnight.", -4025)
+OUTSIDE_QUARTER = Check("outside_quarter", WARNING, "Correct the date, or send it with its own quarter.", -1010)
+FUTURE_DATE = Check("future_date", REJECTS, "Correct the date, or wait until it has passed.", -4002)
+_LIST_IT = "List the id under <employees>, unless a submission not given here already has."
+_GIVE_LISTS = "Give the submissions that list the employees too."
+UNKNOWN_EMPLOYEE = Check("unknown_employee", REJECTS, _LIST_IT, -4016)
+NO_EMPLOYEES = Check("no_employee_list", WARNING, _GIVE_LISTS, -4016)
+OLD_VERSION = Check("old_version", REJECTS, "Export the file in version 4.10.0.", -1021)
+RETIRING_VERSION = replace(OLD_VERSION, severity=WARNING, edit=-1020)
+UNKNOWN_LINK = Check("unknown_link", REJECTS, _LIST_IT, -4021)
+UNCHECKED_LINK = Check("unknown_link", WARNING, _GIVE_LISTS, -4021)
+LINK_QUARTER = Check("link_quarter", WARNING, "If it is yet to be sent, give its header the current quarter.", -4022)
+REPEATED_LINK = Check("repeated_link", REJECTS, "Give each id once in a file of links.", -4024)
 TOO_LARGE = Check("too_large", REJECTS, "Split it into several files.", second_hand=True)
-MISSHAPEN = Check("schema", REJECTS, "Give the elements in the order of CMS's schema. Ours is that of version 2.")
+REPLACED_HOURS = Check(
+    "replaced_hours",
+    WARNING,
+    "If both should count, send the replace first and the merge after it, and give each day once.",
+    second_hand=True,
+)
 MERGED_JOBS = Check(
     "merged_jobs", WARNING, "Send all of an employee's jobs for a day together, or use replace.", second_hand=True
 )

@@ -86,7 +86,7 @@ def findings(
     own: Own, census: pl.DataFrame, levels: pl.DataFrame, quarter: str, one_star_days: int | None
 ) -> pl.DataFrame:
     days = own.days.drop("residents").join(census.filter(IS_OWN).select(*_DAY, "residents"), on=_DAY)
-    silent = pl.DataFrame({"ccn": list(own.gathered.states)}).join(days, on="ccn", how="anti")
+    silent = pl.DataFrame({"ccn": list(own.gathered.states)}, {"ccn": pl.String}).join(days, on="ccn", how="anti")
     excluded = levels.filter(IS_OWN, pl.col("exclusion") != NO_CENSUS)
     parts = [
         *own.gathered.findings,

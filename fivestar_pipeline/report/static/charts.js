@@ -36,14 +36,14 @@ function ruler(score, cuts, lowerIsBetter = false) {
   );
 }
 
-/** `points` have a `month`, a `value` and perhaps `copied`. Months are spaced by time, and a null breaks the line. */
+/** `points` have a `month`, a `value` and perhaps `copied` or `ours`. Months are spaced by time, and a null breaks the line. */
 function historyChart(label, points, ticks) {
   const [left, right, top, bottom] = [36, 244, 8, 104];
   const time = (month) => month.slice(0, 4) * 12 + Number(month.slice(5));
   const [first, last] = [facts.months[0], facts.months.at(-1)];
   const x = (month) => left + 6 + ((right - left - 12) * (time(month) - time(first))) / (time(last) - time(first));
   const y = (value) => bottom - ((bottom - top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
-  const words = (point) => `${monthName(point.month, "short")}: ${number(point.value)}${point.copied ? ", copied from CMS" : ""}`;
+  const words = (point) => `${monthName(point.month, "short")}: ${number(point.value)}${point.ours != null ? ` (${oursWords(point.ours)})` : point.copied ? ", copied from CMS" : ""}`;
   const known = points.filter((point) => point.value != null);
   const steps = points.slice(1).map((point, at) => {
     const from = points[at];
@@ -61,9 +61,16 @@ function historyChart(label, points, ticks) {
     svg("text", { x: left, y: 125 }, monthName(first, "short")),
     svg("text", { x: right, y: 125, "text-anchor": "end" }, monthName(last, "short")),
     steps,
-    marked.map((point) => svg("circle", { class: point.copied ? "copied" : null, cx: x(point.month), cy: y(point.value), r: 3.2 }, svg("title", {}, words(point)))),
+    marked.map((point) => svg("circle", { class: point.copied ? "copied" : null, cx: x(point.month), cy: y(point.value), r: 3.2 })),
+    points.map((point, at) => {
+      const [from, to] = [points[at - 1], points[at + 1]].map((other, side) => (other ? (x(other.month) + x(point.month)) / 2 : x(point.month) + (side ? 6 : -6)));
+      return svg("rect", { class: "month", x: from, y: 0, width: to - from, height: bottom + top }, svg("title", {}, words(point)));
+    }),
   );
 }
+
+/** A chart's points as a table, which dates each of them for the keyboard, for touch and on paper. */
+const behindTheChart = (summary, columns, rows) => h("details.dated", h("summary", summary), table(columns, rows));
 
 /** Three round ticks from zero that hold every value. */
 function ticksFor(values) {

@@ -1,4 +1,4 @@
-// Unpacks the report's data: the index at the start, and a state's working when one of its homes is opened.
+// Unpacks the report's data: the index at the start, and a state's details when one of its homes is opened.
 
 let facts, titles, index, homesByCcn;
 const unpacked = new Map();

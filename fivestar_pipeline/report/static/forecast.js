@@ -2,10 +2,10 @@
 
 const FORECAST_PARTS = {
   new: "new",
-  held: "held still",
+  held: "left as it is",
   under_way: "new, with days to come",
   state_median: "the state’s median",
-  aged: "complaints aged",
+  aged: "older complaints count for less",
 };
 
 function forecastCards({ forecasts, forecast_scores: scores }) {
@@ -27,7 +27,7 @@ function forecastCard(forecast, scores) {
   const verdict = (name) => {
     const score = scores.find((row) => row.rating === name);
     if (score?.cms_stars == null) return "–";
-    return [`${score.cms_stars} `, score.in_range ? h("span.good", score.exact ? "✓ exact" : "✓ in range") : h("span.bad", "≠ missed")];
+    return [`${score.cms_stars} `, score.in_range ? h("span.good", score.exact ? "✓ exact" : "✓ in range") : h("span.bad", "≠ outside the range")];
   };
   const why = (name) => forecast[`${name}_note`] && h("small", sentence(forecast[`${name}_note`]));
   const columns = [
@@ -40,17 +40,17 @@ function forecastCard(forecast, scores) {
   return card(
     `Forecast for ${monthName(forecast.for_month)}`,
     `A forecast, not a rating: from the ratings of ${monthName(forecast.from_month)} and the records of ${forecast.quarter}. ` +
-      "A range covers most of what the parts held still were measured to move. It does not foresee an audit or a missed deadline.",
+      "The range allows for how much the parts that we left as they are usually move. It cannot foresee an audit or a missed deadline.",
     table(columns, MAIN),
     callout(daysToCome(forecast)),
-    callout(forecast.assumed_rules && `The rules of ${monthName(forecast.for_month)} are only assumed for: ${forecast.assumed_rules}.`),
-    callout(scores.length > 0 && !scores[0].in_advance && "This forecast was made after the refresh was stored."),
+    callout(forecast.assumed_rules && `We had to assume the rules of ${monthName(forecast.for_month)} for: ${forecast.assumed_rules}.`),
+    callout(scores.length > 0 && !scores[0].in_advance && "This forecast was made after that month was stored."),
   );
 }
 
 function daysToCome(forecast) {
   if (forecast.hours_part !== "under_way" || forecast.staffing_stars == null) return null;
-  const days = `${forecast.quarter} has ${counted(forecast.days_remaining, "day")} to come, taken to be like the ${forecast.days_reported} so far.`;
+  const days = `${forecast.quarter} has ${counted(forecast.days_remaining, "day")} to come. We assume the same staffing as in the ${forecast.days_reported} so far.`;
   if (!forecast.next_staffing_stars) {
     return forecast.staffing_stars < 5 && !forecast.staffing_note ? `${days} With this mix of staff, no hours within CMS’s limits reach the next star.` : days;
   }

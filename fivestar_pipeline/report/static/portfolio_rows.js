@@ -20,7 +20,7 @@ async function portfolioRows(homes) {
     const of = (name) => portfolioPart[name].get(home.ccn) ?? [];
     const changes = MAIN.flatMap((rating) => of("changes").filter((change) => change.rating === rating));
     const groups = shown(of("groups").map((row) => row.group));
-    return { ...home, ...of("standing")[0], alerts: of("alerts"), plan: of("plans"), changes, groups, urgency: of("alerts")[0]?.urgency };
+    return { ...home, ...of("standing")[0], alerts: of("alerts"), plan: of("plans")[0], changes, groups, urgency: of("alerts")[0]?.urgency };
   });
   return rows.sort((a, b) => (a.urgency ?? Infinity) - (b.urgency ?? Infinity) || 0);
 }
@@ -29,7 +29,7 @@ const arrowWords = (rating, before, after) => `${SHORT_TITLES[rating]} ${before 
 
 /** What would move, and why. */
 function alertWords(alert, row) {
-  const points = counted(alert.points, "point");
+  const points = counted(alert.points && (Number(alert.points.toFixed(1)) || alert.points), "point");
   const standing = {
     in_program: ["In the Special Focus program", null],
     cms_candidate: ["Special Focus candidate", "CMS lists it as one."],
@@ -42,9 +42,9 @@ function alertWords(alert, row) {
   const when = alert.month && monthName(alert.month);
   const why = {
     forecast: `Forecast for ${when}.`,
-    ageing: `In ${when}, as complaints age${alert.stars_after < row[alert.rating] ? " and CMS rates it afresh" : ""}.`,
-    held: `Already ${points} past the cut point. CMS keeps a star until the score changes.`,
-    near: alert.stars_after > row[alert.rating] ? `${points} to go.` : alert.points ? `A margin of ${points}.` : "Its score is on the cut point.",
+    ageing: `In ${when}, when old complaints count for less${alert.stars_after < row[alert.rating] ? " and the state’s current cut points apply" : ""}.`,
+    held: `Already ${points} past the cut point. CMS keeps the star until the home’s score changes.`,
+    near: alert.stars_after > row[alert.rating] ? `${points} to go.` : alert.points ? `${points} to spare.` : "Its score is on the cut point.",
   };
   return [moves + overall, why[alert.kind]];
 }
@@ -55,15 +55,7 @@ function changeWords(change, row) {
   return [arrowWords(change.rating, change.stars_before, change.stars_after), isEchoed ? null : `${titles.causes[change.cause]}.`, isEchoed ? null : change.detail];
 }
 
-function planWords({ plan }) {
-  if (!plan.length) return null;
-  if (plan[0].outcome !== "plan") return `${portfolioPart.outcomes[plan[0].outcome]}.`;
-  const change = (step) => {
-    const [title, unit = ""] = measureTitle(step).split(/, (?=%$)/);
-    return step.added_rn_hprd ? `${number(step.added_rn_hprd)} more RN hours per resident day` : `${title} to ${number(step.value_needed, 4)}${unit}`;
-  };
-  return `${plan.map(change).join("; ")}.`;
-}
+const planWords = ({ plan }) => plan && (["wait", "plan"].includes(plan.outcome) ? plan.way_up : `${portfolioPart.outcomes[plan.outcome]}.`);
 
 const trendWords = (row) =>
   row.trend.map((star, at) => `${monthName(portfolioPart.months[at], "short")}: ${star ? Math.abs(star) : "none"}${star < 0 ? ", copied from CMS" : ""}`);
@@ -82,14 +74,16 @@ function sheetColumns() {
     text("State", 8, (row) => row.state),
     text("Chain", 24, (row) => row.chain_name),
     facts.list && text("Group", 16, (row) => row.groups.join(", ")),
-    MAIN.map((name) => ({ title: `${SHORT_TITLES[name]} stars`, value: (row) => row[name] })),
+    MAIN.map((name) => ({ title: `${SHORT_TITLES[name]} stars${facts.only_ours.includes(name) ? ", our own" : ""}`, value: (row) => row[name] })),
+    text("Our own star differs", 18, (row) => MAIN.filter((name) => row[`${name}_ours`] != null).map((name) => `${SHORT_TITLES[name]} ${row[`${name}_ours`] || "none"}`).join(", ")),
     text("Copied from CMS", 13, marked("copied")),
-    text("Under a fitted rule", 13, marked("fitted")),
+    text("By a rule fitted to CMS’s stars", 13, marked("fitted")),
     PORTFOLIO_DOMAINS.map((name) => ({ title: `${SHORT_TITLES[name]}, state percentile`, value: (row) => row[`${name}_percentile`] })),
     text("Concern", 26, (row) => portfolioPart.concerns[row.alerts[0]?.concern]),
     text("To watch", 60, (row) => lines(row.alerts.map((alert) => alertWords(alert, row)))),
     text("What moved", 60, (row) => lines(row.changes.map((change) => changeWords(change, row)))),
-    text("Shortest way up", 60, planWords),
+    text("Easiest way up", 60, planWords),
+    Object.entries(PENALTY_TITLES).map(([key, title]) => ({ title, value: (row) => penaltyTotals([row])[key] })),
     portfolioPart.months.slice(0, -1).map((month, at) => ({ title: `Overall stars, ${month}`, value: (row) => Math.abs(row.trend[at]) || null })),
     portfolioPart.months.length > 1 && text("Months copied from CMS", 24, (row) => portfolioPart.months.filter((_, at) => row.trend[at] < 0).join(", ")),
   ]);

@@ -7,6 +7,7 @@ const inUnits = (value, places) => Math.floor(value * 10 ** places + 0.5 + facts
 const roundHalfUp = (value, places = 0) => (value == null ? null : inUnits(value, places) / 10 ** places);
 const starsFrom = (score, minimums) => (score == null || !minimums ? null : 1 + minimums.filter((lowest) => score >= lowest).length);
 const sameCitation = (a, b) => a.tag === b.tag && a.survey_date === b.survey_date;
+const unscoredNote = (row, why) => `F${row.tag} adds no points of its own: ${why}.`;
 const ratingOf = (working, name) => working.ratings.find((row) => row.rating === name);
 
 function pointsFrom(value, table, limits = table.limits) {
@@ -15,7 +16,7 @@ function pointsFrom(value, table, limits = table.limits) {
   return table.points[limits.filter(missed).length];
 }
 
-/** `scenario` has `values` by measure, and `added` and `removed` citations. Gives `stars` and `scores` by rating, and `notes`. */
+/** `scenario` has `values` by measure, `added` and `removed` citations, and whether those added are the `nextSurvey`. Gives `stars` and `scores` by rating, and `notes`. */
 function rateAgain(working, scenario) {
   const [quality] = working.quality;
   const outcome = {
@@ -23,12 +24,32 @@ function rateAgain(working, scenario) {
     scores: { inspection: working.inspection[0].score, staffing: working.staffing[0].score, ...Object.fromEntries(["qm", ...SIDES].map((name) => [name, quality[`${name}_score`]])) },
     notes: [],
   };
-  if (citationsCanChange(working)) rateInspections(working, scenario, outcome);
+  if (scenario.nextSurvey) rateNextSurvey(working, scenario, outcome);
+  else if (citationsCanChange(working)) rateInspections(working, scenario, outcome);
   if (working.what_if_staffing?.length) rateStaffing(working, scenario.values, outcome);
   if (working.what_if_quality?.length) rateQuality(working, scenario.values, outcome);
-  const key = [Boolean(working.home[0].special_focus), outcome.stars.inspection, outcome.stars.staffing, outcome.stars.qm].join();
-  outcome.stars.overall = working.what_if[0].overall_withheld ? null : facts.what_if.overall[key];
+  outcome.stars.overall = working.what_if[0].overall_withheld ? null : overallStar(working, outcome.stars);
   return outcome;
+}
+
+const overallStar = (working, stars) => facts.what_if.overall[[Boolean(working.home[0].special_focus), stars.inspection, stars.staffing, stars.qm].join()];
+
+/** Where CMS's star goes when ours moves: to our new one, but never the other way from ours. */
+function moved(cms, before, after) {
+  if (after == before || (before && !cms)) return cms;
+  if (!(cms && before && after)) return after;
+  return after > before ? Math.max(cms, after) : Math.min(cms, after);
+}
+
+/** The stars that the reader is shown `before` and `after` an outcome. A new survey or a worse score ends a star that CMS had kept. */
+function fromCmsStars(working, { stars, scores }, surveyed) {
+  const each = (value) => Object.fromEntries(Object.keys(stars).map((name) => [name, value(name, ratingOf(working, name))]));
+  const before = each((name, row) => (facts.what_if.published.includes(name) ? row?.cms_stars : row?.stars));
+  const after = each((name, row) => moved(before[name], row?.stars, stars[name]));
+  const falls = scores.inspection > working.inspection[0].score && stars.inspection < before.inspection;
+  if (before.inspection && stars.inspection && (surveyed || falls)) after.inspection = stars.inspection;
+  if (after.overall && stars.overall) after.overall = moved(before.overall, overallStar(working, before), overallStar(working, after));
+  return { before, after };
 }
 
 // Health inspections
@@ -88,10 +109,26 @@ function countedOnce(citations) {
 
 function hasAbuseIcon(citations) {
   const parts = citations.map((row) => row.abuse).filter(Boolean);
-  return parts.includes("harm") || (parts.length > 1 && parts.some((part) => part !== "prior") && parts.some((part) => part !== "recent"));
+  return parts.includes("harm") || (parts.includes("recent") && parts.includes("prior"));
 }
 
-function rateInspections(working, { added, removed }, { stars, scores, notes }) {
+/** Likely slips among the `added` citations, which are scored all the same. The home has those `standing` already. */
+function doubtfulCitations(added, scored, standing) {
+  const { tags, listed_in: listedIn } = facts.what_if.inspection.known;
+  const notes = added.map((row) => {
+    const count = (rows) => rows.filter((other) => sameCitation(row, other)).length;
+    const [isRepeat, isThere] = [count(scored) > 1, count(standing) > 0];
+    return [
+      !tags.includes(row.tag) && `F${row.tag} may not exist: it is not in CMS's list of tags of ${listedIn}, or in this month's citations. Check the number.`,
+      isRepeat && isThere && `The survey of ${row.survey_date} already has F${row.tag}, so it is scored again. To change its letter, remove the one that is there.`,
+      isRepeat && count(added) > 1 && `F${row.tag} is added to one survey more than once, and is scored each time.`,
+    ];
+  });
+  return new Set(shown(notes));
+}
+
+function rateInspections(working, { added, removed }, outcome) {
+  const { notes } = outcome;
   const rule = facts.what_if.inspection;
   const { cycles, inspection: [now] } = working;
   const fromRecords = working.what_if_inspection[0].basis === "records";
@@ -106,27 +143,46 @@ function rateInspections(working, { added, removed }, { stars, scores, notes }) 
     return points + more.points + roundHalfUp(points * more.share);
   };
   const score = roundHalfUp(sum(cycles.map((cycle, at) => total(cycle) * rule.weights[cycles.length]?.[at])), rule.places);
-  const cuts = score === now.score ? now : index.cut_points.find((row) => row.state === working.home[0].state);
-  const uncapped = 1 + Object.entries(cuts).filter(([name, cut]) => name.startsWith("max_") && score <= cut).length;
+  const cuts = score === now.score ? now : todaysCutPoints(working);
   const icon = hasAbuseIcon(citations) || (!fromRecords && Boolean(now.abuse_icon));
-  scores.inspection = score;
-  stars.inspection = icon ? Math.min(uncapped, rule.abuse.max_stars) : uncapped;
+  for (const row of fresh) if (!scored.includes(row)) notes.push(unscoredNote(row, row.not_scored ?? "it is counted once, with its duplicate"));
+  notes.push(...doubtfulCitations(fresh, scored, citations.filter((row) => !fresh.includes(row))));
+  if (!fromRecords && added.length + removed.length) notes.push("This month's files lack this home's citations, so the change is made to CMS's cycle scores and abuse icon.");
+  if (cuts !== now && now.rated_month !== facts.month) notes.push(`CMS has kept this star since ${monthName(now.rated_month)}, because the score has not changed. With a new score, the state's current cut points apply.`);
+  placeScore(now, score, cuts, icon, outcome);
+}
 
-  for (const row of fresh) if (!scored.includes(row)) notes.push(`F${row.tag} adds no points of its own: ${row.not_scored ?? "it is counted once, with its duplicate"}.`);
-  if (!fromRecords && added.length + removed.length) notes.push("The refresh lacks this home’s citations, so the change is laid on CMS’s cycle scores and abuse icon.");
-  if (cuts !== now && now.rated_month !== facts.month) notes.push(`The star was held on the cut points of ${monthName(now.rated_month)}. The new score is placed on this month’s.`);
+/** The report holds what the earlier surveys and complaints will come to. The new survey adds to that. */
+function rateNextSurvey(working, { added }, outcome) {
+  const [survey] = working.next_survey;
+  const fresh = added.map((row) => newCitation(row, [{ cycle: 1, survey_date: row.survey_date }]));
+  const points = survey.complaint_points + sum(fresh.map((row) => (row.not_scored ? 0 : row.own_points)));
+  const icon = survey.abuse_icon || hasAbuseIcon([...fresh, { abuse: survey.earlier_abuse && "prior" }]);
+  for (const row of fresh) if (row.not_scored) outcome.notes.push(unscoredNote(row, row.not_scored));
+  outcome.notes.push(...doubtfulCitations(fresh, fresh.filter((row) => !row.not_scored), []));
+  const score = roundHalfUp(points * survey.weight + survey.earlier_score, facts.what_if.inspection.places);
+  placeScore(working.inspection[0], score, todaysCutPoints(working), icon, outcome);
+}
+
+const todaysCutPoints = (working) => index.cut_points.find((row) => row.state === working.home[0].state);
+
+function placeScore(now, score, cuts, icon, { stars, scores, notes }) {
+  const uncapped = cuts === now ? now.uncapped_stars : 1 + Object.entries(cuts).filter(([name, cut]) => name.startsWith("max_") && score <= cut).length;
+  scores.inspection = score;
+  stars.inspection = icon ? Math.min(uncapped, facts.what_if.inspection.abuse.max_stars) : uncapped;
   if (icon !== Boolean(now.abuse_icon)) notes.push(`The home would ${icon ? "get" : "lose"} the abuse icon.`);
   else if (cuts !== now && uncapped > stars.inspection) notes.push(`The abuse icon caps the inspection star at ${stars.inspection}.`);
 }
 
 // Staffing
 
-/** The home's measures with the changes. Reported and adjusted hours move in proportion, and more RN hours add to each kind. */
+/** The home's measures with the changes. Reported and adjusted hours move in proportion, and added hours go to each kind by their share. */
 function changedStaffing(now, values) {
-  const { measures, more_rn_hours: more } = facts.what_if.staffing;
+  const { measures, added_hours: ways } = facts.what_if.staffing;
   const changed = {};
   for (const [name, { reported }] of Object.entries(measures)) {
-    const hours = reported && values[more] ? now[reported] + values[more] : values[reported];
+    const more = sum(Object.entries(ways).map(([way, shares]) => (values[way] ?? 0) * (shares[reported] ?? 0)));
+    const hours = more ? now[reported] + more : values[reported];
     if (name in values) {
       changed[name] = values[name];
       if (reported) changed[reported] = now[name] && now[reported] != null ? (now[reported] * values[name]) / now[name] : null;
@@ -181,7 +237,10 @@ function rateStaffing(working, values, { stars, scores, notes }) {
   const hasHours = Object.entries(rule.measures).every(([name, { reported }]) => !reported || home[name] != null) && !hoursAreImprobable(home, newHours);
   const rated = !hasHours ? {} : rule.matrix ? staffingByMatrix(home) : staffingByPoints(home);
   scores.staffing = rated.score;
-  if (newRnHours && !("adjusted_total_hprd" in changed)) notes.push("RN hours changed alone: total hours stay as they were unless you set them too.");
+  if (("reported_rn_hprd" in changed || "reported_total_hprd" in changed) && rnPassesTotal(home)) {
+    notes.push(`RN hours (${hoursWords(home.reported_rn_hprd)}) are more than total nurse hours (${hoursWords(home.reported_total_hprd)}), which include them. Check both figures.`);
+  }
+  if (newRnHours && !("adjusted_total_hprd" in changed)) notes.push("Only RN hours changed. Total hours stay as they were unless you set them too.");
   if (exception && !judgedAgain) {
     if (Object.keys(changed).length) notes.push(`The staffing star stays as it is, whatever the measures: ${exception}.`);
     return;

@@ -12,9 +12,9 @@ function specialFocusCard({ special_focus: [home], home: [{ state }] }) {
   const verdict = home.list_size > 0 && figure(home.candidate ? "On the list" : "Off the list", `of ${counted(home.list_size, "candidate")}, by our ranking`);
   return card(
     title,
-    "CMS picks homes for closer inspection from a list of each state’s worst inspection scores. The length of each list is second-hand.",
+    "CMS picks homes for closer inspection from a list of each state’s worst inspection scores. We have the length of each list from others, and not from CMS.",
     h("ol.steps", figure(`${number(home.state_rank)} of ${number(home.ranked)}`, `in ${state}, counting from the worst score`), distance, verdict),
-    callout(home.reason && `No list is worked out: ${home.reason}.`),
-    callout(listed || (home.candidate && "The refresh does not mark it as one of CMS’s candidates.")),
+    callout(home.reason && `We cannot work out the list: ${home.reason}.`),
+    callout(listed || (home.candidate && "CMS’s file does not list it as a candidate.")),
   );
 }

@@ -82,3 +82,6 @@ function download(name, blob) {
   h("a", { href: address, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(address), 60_000);
 }
+
+const fictionalLabel = () => (facts.fictional ? "FICTIONAL " : "");
+const saveButton = (text, name, content) => h("button.save", { click: () => download(fictionalLabel() + name, content()) }, text);

@@ -9,12 +9,13 @@ from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import (
     AbuseIcon,
     CitationPoints,
+    ComplaintPeriods,
     InspectionCycles,
     ScoredCitations,
     SubstandardTags,
 )
 from fivestar_pipeline.scoring.inspections.surveys import with_rated_surveys
-from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.refresh import InspectionInputs
 from fivestar_pipeline.scoring.scales import first_reason
 from fivestar_pipeline.tables.provider_file import CYCLES
 from fivestar_pipeline.tables.results import CITATION_POINTS
@@ -33,18 +34,19 @@ CYCLE_BY_DATE = pl.coalesce(pl.when(DAY.eq(pl.col(f"cycle_{cycle}_survey_date"))
 _ON_INFECTION_CONTROL = pl.col("infection_control")
 
 
-def citation_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
+def citation_points(inputs: InspectionInputs, rules: Rules) -> pl.DataFrame:
     if not rules.knows("inspection") or not rules[ScoredCitations].from_citations:
         return CITATION_POINTS.empty()
     cycles, scored, points = rules[InspectionCycles], rules[ScoredCitations], rules[CitationPoints]
-    homes = with_rated_surveys(refresh, rules).providers
+    homes = with_rated_surveys(inputs, rules).providers
     survey_dates = homes.lazy().select("ccn", *(f"cycle_{cycle}_survey_date" for cycle in CYCLES))
     placed = (
-        refresh.citations.lazy()
-        .join(survey_dates, on="ccn")
+        inputs.citations.lazy()
+        .filter(pl.col("ccn").is_in(homes["ccn"].implode()))
+        .join(survey_dates, on="ccn", how="left", maintain_order="left")  # An inner join would copy every column.
         .with_columns(
             standard_cycle=_standard_cycle(cycles),
-            period=_period(complaint_periods(refresh, cycles)),
+            period=_period(complaint_periods(inputs, rules)),
             substandard=TAG.is_in(rules[SubstandardTags].tags) & LETTER.is_in(list(points.substandard_points)),
             past_non_compliance=_status_says("past non"),
             excluded=_exclusion(scored),
@@ -61,16 +63,22 @@ def citation_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
     return CITATION_POINTS.conform(placed.with_columns(points=pl.when(SCORED).then("points").otherwise(0)))
 
 
-def complaint_periods(refresh: Refresh, rule: InspectionCycles) -> list[tuple[date, date]]:
+def month_of_periods(rules: Rules) -> str:
+    """The month whose complaint periods CMS used, which is nearly always the rules' own."""
+    late = rules.find(ComplaintPeriods)
+    return late.of_month if late and rules.by_name["complaint_periods"].dating.covers(rules.month) else rules.month
+
+
+def complaint_periods(inputs: InspectionInputs, rules: Rules) -> list[tuple[date, date]]:
     """The first and last day of each 12-month period, the newest first."""
+    rule = rules[InspectionCycles]
     count = len(rule.complaint_period_cycles)
-    listed = {
-        code: (first, last) for code, first, last in refresh.intervals.drop("processing_date").drop_nulls().rows()
-    }
-    if rule.frozen_before is None and all(code in listed for code in _PERIOD_CODES[:count]):
+    listed = {code: (first, last) for code, first, last in inputs.intervals.drop("processing_date").drop_nulls().rows()}
+    fixed_end = first_day(late) if (late := month_of_periods(rules)) != rules.month else rule.frozen_before
+    if fixed_end is None and all(code in listed for code in _PERIOD_CODES[:count]):
         return [listed[code] for code in _PERIOD_CODES[:count]]
-    processed = refresh.providers["processing_date"].drop_nulls()
-    end = rule.frozen_before or (processed[0] if len(processed) else first_day(refresh.month))
+    processed = inputs.providers["processing_date"].drop_nulls()
+    end = fixed_end or (processed[0] if len(processed) else first_day(inputs.month))
     starts = [pl.select(pl.lit(end).dt.offset_by(f"-{years}y")).item() for years in range(count + 1)]
     return [(starts[period + 1], starts[period] - timedelta(days=1)) for period in range(count)]
 
@@ -147,11 +155,11 @@ def _abuse(rule: AbuseIcon, scored: ScoredCitations) -> pl.Expr:
     standard_cycle = pl.col("standard_cycle")
     counts = TAG.is_in(rule.tags) & pl.col("excluded").is_null() & LETTER.ge(rule.repeat_from)
     counts &= SURVEY.ne(INFECTION_CONTROL) | scored.infection_control
-    # A row from two kinds of survey meets the criteria of each.
-    recent = counts & (standard_cycle.eq(1) | PERIOD.eq(1))
-    prior = counts & (standard_cycle.eq(2) | (PERIOD.eq(2) & pl.col("complaint")))
-    return first_reason(
-        (recent & LETTER.ge(rule.harm_from), "harm"), (recent & prior, "either"), (recent, "recent"), (prior, "prior")
+    # A row that is also a complaint counts once, with its standard survey if that is rated.
+    recent = standard_cycle.eq(1).fill_null(PERIOD.eq(1))
+    prior = standard_cycle.eq(2).fill_null(PERIOD.eq(2) & pl.col("complaint"))
+    return pl.when(counts).then(
+        first_reason((recent & LETTER.ge(rule.harm_from), "harm"), (recent, "recent"), (prior, "prior"))
     )
 
 

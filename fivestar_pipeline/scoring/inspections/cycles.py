@@ -6,7 +6,7 @@ from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import InspectionCycles
 from fivestar_pipeline.scoring.inspections.citations import STANDARD
 from fivestar_pipeline.scoring.inspections.surveys import grave_enough_for_revisits, with_rated_surveys
-from fivestar_pipeline.scoring.refresh import PUBLISHED, RECORDS, Refresh
+from fivestar_pipeline.scoring.refresh import PUBLISHED, RECORDS, InspectionInputs
 from fivestar_pipeline.scoring.unknowns import is_unknown, resting, set_aside, unknown
 from fivestar_pipeline.tables.gaps import CITED_POINTS
 from fivestar_pipeline.tables.refresh_files import CITATIONS
@@ -20,21 +20,21 @@ _SHORT_SHARE = 0.02
 POINTS = pl.col("deficiency_points")
 
 
-def inspection_cycles(refresh: Refresh, citation_points: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+def inspection_cycles(inputs: InspectionInputs, citation_points: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """From citations where the file holds the home's, and else from CMS's cycle scores."""
     if not rules.knows("inspection"):
         return INSPECTION_CYCLES.empty()
     rule = rules[InspectionCycles]
     dates = [f"cycle_{cycle}_survey_date" for cycle in rule.cycles]
-    if any(name in refresh.absent_provider_columns for name in dates) or is_unknown(refresh.providers_gaps, *dates):
+    if any(name in inputs.absent_provider_columns for name in dates) or is_unknown(inputs.providers_gaps, *dates):
         return INSPECTION_CYCLES.empty()
-    refresh = with_rated_surveys(refresh, rules)
-    homes = refresh.providers.join(refresh.published_measures, on="ccn", how="left")
-    dated = homes.lazy().filter(~set_aside(refresh.providers_gaps, *dates))
+    inputs = with_rated_surveys(inputs, rules)
+    homes = inputs.providers.join(inputs.published_measures, on="ccn", how="left")
+    dated = homes.lazy().filter(~set_aside(inputs.providers_gaps, *dates))
     has_totals = pl.col("cms_total_points").is_not_null().all().over("ccn")
     has_scores = has_totals | pl.col("cms_points").is_not_null().all().over("ccn")
-    by_totals = revisits_are_unknown(refresh, rule) & has_totals
-    by_scores = by_totals | (citations_are_unknown(refresh) & has_scores) | _may_have_lost_a_citation(refresh)
+    by_totals = revisits_are_unknown(inputs, rule) & has_totals
+    by_scores = by_totals | (citations_are_unknown(inputs) & has_scores) | _may_have_lost_a_citation(inputs)
     cited = citation_points.lazy().group_by("ccn", "cycle")
     cycles = (
         pl.concat(_one_cycle(dated, cycle, rule) for cycle in rule.cycles)
@@ -59,19 +59,19 @@ def inspection_cycles(refresh: Refresh, citation_points: pl.DataFrame, rules: Ru
     return INSPECTION_CYCLES.conform(cycles.filter(pl.col("total_points").is_not_null().all().over("ccn")))
 
 
-def revisits_are_unknown(refresh: Refresh, rule: InspectionCycles) -> pl.Expr:
-    return unknown(refresh.providers_gaps, *(f"cycle_{cycle}_revisits" for cycle in rule.cycles))
+def revisits_are_unknown(inputs: InspectionInputs, rule: InspectionCycles) -> pl.Expr:
+    return unknown(inputs.providers_gaps, *(f"cycle_{cycle}_revisits" for cycle in rule.cycles))
 
 
-def citations_are_unknown(refresh: Refresh) -> pl.Expr:
+def citations_are_unknown(inputs: InspectionInputs) -> pl.Expr:
     """Whether the home has a citation that was set aside, or whose points rest on an unknown column."""
-    gaps = refresh.citations_gaps
+    gaps = inputs.citations_gaps
     return set_aside(gaps) | is_unknown(gaps, *resting(CITATIONS, CITED_POINTS))
 
 
-def _may_have_lost_a_citation(refresh: Refresh) -> pl.Expr:
+def _may_have_lost_a_citation(inputs: InspectionInputs) -> pl.Expr:
     """A row with no CCN, or with no cycle, belongs to one of the homes that have fewer than CMS counts."""
-    gaps = refresh.citations_gaps
+    gaps = inputs.citations_gaps
     if not is_unknown(gaps, "listed_cycle") and not any(gap.get("lost") and not gap["ccn"] for gap in gaps):
         return pl.lit(False)
     return pl.col("cms_citations").sum().over("ccn") > pl.col("listed").sum().over("ccn")

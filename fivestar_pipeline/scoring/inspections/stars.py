@@ -8,7 +8,7 @@ from fivestar_pipeline.rules.inspection import AbuseIcon, InspectionCycles, Insp
 from fivestar_pipeline.scoring.extracts import is_part_of_nation, is_part_of_state
 from fivestar_pipeline.scoring.inspections.cycles import citations_are_unknown, revisits_are_unknown
 from fivestar_pipeline.scoring.inspections.surveys import with_surveys_before_freeze
-from fivestar_pipeline.scoring.refresh import RECORDS, Refresh
+from fivestar_pipeline.scoring.refresh import RECORDS, InspectionInputs, MonthBefore
 from fivestar_pipeline.scoring.scales import first_reason, percentile, round_half_up
 from fivestar_pipeline.scoring.unknowns import assumed_where, unknown
 from fivestar_pipeline.tables.kinds import has_footnote
@@ -23,19 +23,19 @@ RANKED_IN_EXTRACT = pl.col("partial") & pl.col("source").is_in(["state", "nation
 """Of a row of `inspection_cut_points`."""
 
 
-def weighted_scores(refresh: Refresh, cycles: pl.DataFrame) -> pl.DataFrame:
+def weighted_scores(inputs: InspectionInputs, cycles: pl.DataFrame) -> pl.DataFrame:
     """Every home, with its score where it has one."""
     weighted = round_half_up((pl.col("total_points") * pl.col("weight")).sum(), SCORE_PLACES)
     blank_as_none = (pl.col("revisit_points").is_not_null() & pl.col("revisits").is_null()).any()
     scores = cycles.group_by("ccn").agg(pl.first("basis"), inspection_score=weighted, blank_revisits=blank_as_none)
     one_survey = pl.col("cycle_2_survey_date").is_null() & pl.col("cycle_1_survey_date").is_not_null().any()
-    one_survey &= ~unknown(refresh.providers_gaps, "cycle_2_survey_date")
+    one_survey &= ~unknown(inputs.providers_gaps, "cycle_2_survey_date")
     too_new = one_survey | has_footnote("inspection_footnote", _TOO_NEW_FOOTNOTE)
-    homes = refresh.providers.select("ccn", "state", "cycle_1_survey_date", too_new=too_new)
+    homes = inputs.providers.select("ccn", "state", "cycle_1_survey_date", too_new=too_new)
     return homes.join(scores, on="ccn", how="left")
 
 
-def inspection_cut_points(refresh: Refresh, scores: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+def inspection_cut_points(inputs: InspectionInputs, scores: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """CMS's own where the refresh has them, so that an extract of a state rates correctly."""
     if scores["inspection_score"].count() == 0:
         return INSPECTION_CUT_POINTS.empty()
@@ -47,7 +47,7 @@ def inspection_cut_points(refresh: Refresh, scores: pl.DataFrame, rules: Rules) 
     national = scores.select(**cuts).row(0, named=True)
     small = pl.col("homes") < rule.minimum_homes
     printed = pl.DataFrame(
-        [(state, *cuts) for state, cuts in rule.by_state.items()], refresh.state_cut_points.schema, orient="row"
+        [(state, *cuts) for state, cuts in rule.by_state.items()], inputs.state_cut_points.schema, orient="row"
     )
     states = (
         scores.group_by("state")
@@ -58,7 +58,7 @@ def inspection_cut_points(refresh: Refresh, scores: pl.DataFrame, rules: Rules) 
             *(pl.when(small).then(national[name]).otherwise(name).alias(f"computed_{name}") for name in cuts),
             partial=is_part_of_state(pl.col("state"), pl.col("homes")) | (small & is_part_of_nation(scores["state"])),
         )
-        .join(refresh.state_cut_points.drop_nulls(), on="state", how="left")
+        .join(inputs.state_cut_points.drop_nulls(), on="state", how="left")
         .join(printed, on="state", how="left", suffix="_printed")
     )
     best = CUT_POINT_COLUMNS[0]
@@ -73,37 +73,43 @@ def inspection_cut_points(refresh: Refresh, scores: pl.DataFrame, rules: Rules) 
 
 
 def inspection_ratings(
-    refresh: Refresh, scores: pl.DataFrame, cut_points: pl.DataFrame, citation_points: pl.DataFrame, rules: Rules
+    inputs: InspectionInputs,
+    before: MonthBefore,
+    scores: pl.DataFrame,
+    cut_points: pl.DataFrame,
+    citation_points: pl.DataFrame,
+    rules: Rules,
 ) -> pl.DataFrame:
     abuse_rule = rules[AbuseIcon]
     part = pl.col("abuse")
-    repeated = part.ne("prior").any() & part.ne("recent").any() & (pl.len() > 1)
-    meets_criteria = part.eq("harm").any() | repeated
+    meets_criteria = part.eq("harm").any() | (part.eq("recent").any() & part.eq("prior").any())
     abuse = citation_points.filter(part.is_not_null()).group_by("ccn").agg(derived_icon=meets_criteria)
     icon = pl.when(pl.col("basis") == RECORDS).then(pl.col("derived_icon").fill_null(False)).otherwise("abuse_icon")
     stars = pl.col("uncapped_stars")
     states = cut_points.select("state", *CUT_POINT_COLUMNS, ranked_in_extract=RANKED_IN_EXTRACT)
-    scores = with_surveys_before_freeze(scores, refresh, rules)
+    scores = with_surveys_before_freeze(scores, inputs, rules)
     ratings = (
-        _held(scores.join(states, on="state", how="left"), refresh, rules)
+        _held(scores.join(states, on="state", how="left"), inputs.month, before, rules)
         .join(abuse, on="ccn", how="left")
-        .join(refresh.published_measures.select("ccn", "abuse_icon"), on="ccn", how="left")
-        .with_columns(uncapped_stars=inspection_stars(SCORE), abuse_icon=icon & bool(abuse_rule.tags))
+        .join(inputs.published_measures.select("ccn", "abuse_icon"), on="ccn", how="left")
+        .with_columns(
+            uncapped_stars=pl.coalesce("kept_stars", inspection_stars(SCORE)), abuse_icon=icon & bool(abuse_rule.tags)
+        )
         .with_columns(
             inspection_stars=pl.when("abuse_icon").then(stars.clip(upper_bound=abuse_rule.max_stars)).otherwise(stars)
         )
     )
-    if refresh.providers_gaps or refresh.citations_gaps:
-        ratings = ratings.with_columns(assumed_where(_rests_on_unknown(refresh, rules)))
+    if inputs.providers_gaps or inputs.citations_gaps:
+        ratings = ratings.with_columns(assumed_where(_rests_on_unknown(inputs, rules)))
     return INSPECTION_RATINGS.conform(ratings)
 
 
-def _rests_on_unknown(refresh: Refresh, rules: Rules) -> pl.Expr:
+def _rests_on_unknown(inputs: InspectionInputs, rules: Rules) -> pl.Expr:
     abuse, cycles, from_records = rules[AbuseIcon], rules.find(InspectionCycles), pl.col("basis") == RECORDS
     over_the_cap = pl.col("uncapped_stars").gt(pl.lit(abuse.max_stars, pl.Int64)) & bool(abuse.tags)
-    by_flag = unknown(refresh.providers_gaps, "abuse_icon") & over_the_cap
-    by_revisits = pl.col("blank_revisits") & (revisits_are_unknown(refresh, cycles) if cycles else False)
-    return pl.when(from_records).then(citations_are_unknown(refresh)).otherwise(by_flag) | by_revisits
+    by_flag = unknown(inputs.providers_gaps, "abuse_icon") & over_the_cap
+    by_revisits = pl.col("blank_revisits") & (revisits_are_unknown(inputs, cycles) if cycles else False)
+    return pl.when(from_records).then(citations_are_unknown(inputs)).otherwise(by_flag) | by_revisits
 
 
 def inspection_stars(score: pl.Expr) -> pl.Expr:
@@ -111,24 +117,43 @@ def inspection_stars(score: pl.Expr) -> pl.Expr:
     return sum(((score <= pl.col(name)).cast(pl.Int64) for name in CUT_POINT_COLUMNS), pl.lit(1, pl.Int64))
 
 
-def _held(homes: pl.DataFrame, refresh: Refresh, rules: Rules) -> pl.DataFrame:
-    """A home keeps the cut points of the month in which its score or its newest survey last changed."""
-    rule, previous = rules.find(InspectionStars), refresh.previous_inspection_ratings
-    all_rated_now = rule is None or not rule.held or refresh.month == rules.rerated_in
-    if all_rated_now or (refresh.previous_month or "") < rules.rerated_in:
+def _held(homes: pl.DataFrame, month: str, before: MonthBefore, rules: Rules) -> pl.DataFrame:
+    """While its score and its newest survey stay the same, a home keeps its star, and the cut points that gave it.
+
+    The star is the one that CMS gave the month before. Failing that, it is the one that those cut points give.
+    """
+    rule, previous = rules.find(InspectionStars), before.previous_inspection_ratings
+    all_rated_now = rule is None or not rule.held or month == rules.rerated_in
+    if all_rated_now or (before.previous_month or "") < rules.rerated_in:
         previous = previous.clear()
-    previous = previous.filter(~pl.col("ranked_in_extract"))
-    follows_on = refresh.previous_month == add_months(refresh.month, -1) and previous["inspection_score"].count() > 0
+    ranked_before = previous.filter(~pl.col("ranked_in_extract"))["inspection_score"].count() > 0
+    follows_on = before.previous_month == add_months(month, -1) and ranked_before
     now = {
         **{name: pl.col(name) for name in (*CUT_POINT_COLUMNS, "ranked_in_extract")},
-        "rated_month": pl.lit(refresh.month),
+        "rated_month": pl.lit(month),
         "history_known": pl.lit(all_rated_now or follows_on),
     }
     unchanged = pl.all_horizontal(
         pl.col(name) == pl.col(f"{name}_before") for name in ("inspection_score", "cycle_1_survey_date")
     )
-    before = previous.select("ccn", pl.exclude("ccn").name.suffix("_before"))
-    return homes.join(before, on="ccn", how="left").with_columns(
-        pl.when(unchanged).then(f"{name}_before").when(SCORE.is_not_null()).then(value).alias(name)
-        for name, value in now.items()
+    held = unchanged & ~pl.col("ranked_in_extract_before")
+    earlier = _with_cms_stars(previous, before, rules).select("ccn", pl.exclude("ccn").name.suffix("_before"))
+    return homes.join(earlier, on="ccn", how="left").with_columns(
+        *(
+            pl.when(held).then(f"{name}_before").when(SCORE.is_not_null()).then(value).alias(name)
+            for name, value in now.items()
+        ),
+        *(pl.when(unchanged).then(f"{name}_before").alias(name) for name in ("kept_stars", "inspection_kept_from")),
+    )
+
+
+def _with_cms_stars(previous: pl.DataFrame, before: MonthBefore, rules: Rules) -> pl.DataFrame:
+    """Adds the star to keep. A star of CMS's at the abuse cap says only that the score gave at least that."""
+    theirs, ours = pl.col("cms_stars"), pl.col("uncapped_stars")
+    at_cap = pl.col("abuse_icon") & (theirs == rules[AbuseIcon].max_stars)
+    kept_from = pl.when(theirs.is_not_null()).then(pl.lit(before.previous_month)).otherwise("inspection_kept_from")
+    kept = pl.when(at_cap).then(pl.max_horizontal(theirs, ours)).otherwise(pl.coalesce(theirs, ours))
+    cms = before.previous_published_ratings.select("ccn", cms_stars="inspection_stars")
+    return previous.join(cms, on="ccn", how="left").with_columns(
+        kept_stars=pl.when(kept_from.is_not_null()).then(kept), inspection_kept_from=kept_from.cast(pl.String)
     )

@@ -9,7 +9,7 @@ import polars as pl
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.quality import SIDES, MeasureCodes, QualityMethod
 from fivestar_pipeline.scoring.extracts import is_part_of_nation, is_part_of_state
-from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.refresh import QualityInputs
 from fivestar_pipeline.tables.results import MEASURE_VALUES
 
 # CMS lists nearly every home under every measure, with or without a value. Fewer than this share means a partial file.
@@ -21,7 +21,7 @@ _LISTING_EVERY_HOME = ("4", "5")
 VALUE, OWN, IN_RECORD = pl.col("value"), pl.col("own"), pl.col("in_record")
 
 
-def listed_measures(refresh: Refresh, rules: Rules) -> pl.LazyFrame:
+def listed_measures(inputs: QualityInputs, rules: Rules) -> pl.LazyFrame:
     """A row for each home and rated measure: its `measure_values`, its `state` and `side`, and these.
 
     `adequate`: it has a value with enough assessments. `absent`: the files say nothing of it, which is not the same as
@@ -30,11 +30,11 @@ def listed_measures(refresh: Refresh, rules: Rules) -> pl.LazyFrame:
     """
     method, codes = rules[QualityMethod], rules.find(MeasureCodes)
     # A month stored by an earlier release lacks the later columns.
-    values = refresh.measure_values
+    values = inputs.measure_values
     values = values if values.schema == MEASURE_VALUES.schema else MEASURE_VALUES.completed(values)
     values = values.with_columns(OWN.fill_null(False), by_cms=pl.col("code").is_not_null() | ~OWN.fill_null(False))
     plain_only = not values["by_cms"].any()
-    homes = _homes(refresh.providers, values if plain_only else values.filter("by_cms"))
+    homes = _homes(inputs.providers, values if plain_only else values.filter("by_cms"))
     measures = pl.LazyFrame(
         [(name, side, method.side(side).minimum_denominator) for side in SIDES for name in method.side(side).measures],
         ["measure", "side", "minimum_denominator"],

@@ -6,7 +6,7 @@ from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.quality import SIDES, MeasurePoints, QualityAudits, QualityMethod, Side
 from fivestar_pipeline.scoring.quality.listing import listed_measures
 from fivestar_pipeline.scoring.quality.measures import impute
-from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.refresh import QualityInputs
 from fivestar_pipeline.scoring.scales import exact_mean, first_reason, percentile, points_from
 from fivestar_pipeline.tables.kinds import has_footnote
 from fivestar_pipeline.tables.refresh_files import AVERAGED_MEASURES
@@ -18,10 +18,10 @@ MEASURE, VALUE, SOURCE, ADEQUATE = pl.col("measure"), pl.col("value"), pl.col("s
 SHARED, AVERAGE = pl.col("shared_value"), pl.col("average")
 
 
-def qm_points(refresh: Refresh, rules: Rules) -> pl.DataFrame:
-    if rules.find(QualityMethod) is None or refresh.measure_values.is_empty():
+def qm_points(inputs: QualityInputs, rules: Rules) -> pl.DataFrame:
+    if rules.find(QualityMethod) is None or inputs.measure_values.is_empty():
         return QM_POINTS.empty()
-    return points_of(listed_measures(refresh, rules), refresh.state_averages, rules)
+    return points_of(listed_measures(inputs, rules), inputs.state_averages, rules)
 
 
 def points_of(listed: pl.LazyFrame, state_averages: pl.DataFrame, rules: Rules) -> pl.DataFrame:

@@ -5,7 +5,7 @@ import polars as pl
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.quality import SIDES, QualityAudits, QualityMethod, QualityStars
 from fivestar_pipeline.scoring.quality.points import NEEDS_STATE
-from fivestar_pipeline.scoring.refresh import RECORDS, Refresh
+from fivestar_pipeline.scoring.refresh import RECORDS, QualityInputs
 from fivestar_pipeline.scoring.scales import first_reason, round_half_up, stars_from
 from fivestar_pipeline.tables.kinds import has_footnote
 from fivestar_pipeline.tables.results import QM_SCORES
@@ -13,11 +13,11 @@ from fivestar_pipeline.tables.results import QM_SCORES
 LONG, SHORT = pl.col("long_stay_score"), pl.col("short_stay_score")
 
 
-def qm_scores(refresh: Refresh, points: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+def qm_scores(inputs: QualityInputs, points: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     if not rules.knows("qm") or points.is_empty():
-        return QM_SCORES.completed(refresh.providers.select("ccn"))
+        return QM_SCORES.completed(inputs.providers.select("ccn"))
     method, stars = rules[QualityMethod], rules[QualityStars]
-    homes = refresh.providers.lazy().select("ccn", *(f"{name}_footnote" for name in ("qm", *SIDES)))
+    homes = inputs.providers.lazy().select("ccn", *(f"{name}_footnote" for name in ("qm", *SIDES)))
     for side in SIDES:
         homes = homes.join(_side_totals(points, side), on="ccn", how="left")
     whole = pl.all_horizontal(pl.col(f"{side}_basis").is_not_null() for side in SIDES)

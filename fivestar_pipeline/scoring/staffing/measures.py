@@ -5,7 +5,7 @@ import polars as pl
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.staffing import TURNOVER_MEASURES, MissingTurnover, StaffingAdjustment, StaffingExceptions
 from fivestar_pipeline.scoring.extracts import is_part_of_nation
-from fivestar_pipeline.scoring.refresh import ASSUMED, PUBLISHED, RECORDS, Refresh
+from fivestar_pipeline.scoring.refresh import ASSUMED, PUBLISHED, RECORDS, StaffingInputs
 from fivestar_pipeline.scoring.scales import first_reason
 from fivestar_pipeline.scoring.staffing.exceptions import accepted_by_cms, downgrade, excluded
 from fivestar_pipeline.scoring.staffing.records import with_records
@@ -15,30 +15,30 @@ from fivestar_pipeline.tables.provider_file import HOURS
 _HAS_VALID_HOURS = pl.col("reported_total_hprd").is_not_null() & ~pl.col("excluded")
 
 
-def staffing_measures(refresh: Refresh, rules: Rules, imagined: bool = False) -> pl.DataFrame:
+def staffing_measures(inputs: StaffingInputs, rules: Rules, imagined: bool = False) -> pl.DataFrame:
     """The measures, with `downgrade` (its cause), `withheld`, `excluded`, and `NAME_is_invalid` for each turnover.
 
     CMS has accepted no hours that are `imagined`, so the limits hold for all of them.
     """
     rule, exceptions = rules[StaffingAdjustment], rules[StaffingExceptions]
-    published = refresh.published_measures.select(
+    published = inputs.published_measures.select(
         "ccn", *(pl.col(f"adjusted_{s}_hprd").alias(f"cms_{s}") for s in HOURS)
     )
     homes = (
-        refresh.providers.join(published, on="ccn", how="left")
+        inputs.providers.join(published, on="ccn", how="left")
         .with_columns(accepted=accepted_by_cms(rules) & (not imagined))
         .with_columns(excluded=excluded(rules))
     )
-    national = {staff: national_hours(homes, refresh.state_averages, staff, rule) for staff in HOURS}
-    lost_its_average = _lost_its_average(homes, refresh.state_averages, national)
-    homes, is_national = with_records(homes, refresh, rules)
+    national = {staff: national_hours(homes, inputs.state_averages, staff, rule) for staff in HOURS}
+    lost_its_average = _lost_its_average(homes, inputs.state_averages, national)
+    homes, is_national = with_records(homes, inputs, rules)
     if is_national:
         national |= {staff: (_mean(homes, f"{rule.national_average}_{staff}_hprd"), "mean") for staff in HOURS}
     # CMS's adjusted hours stand in where the case mix is missing, and then the records have decided nothing.
     rests_on_records = pl.col("from_records") & pl.col("adjustment").ne_missing("published")
     homes = homes.with_columns(pl.when(~pl.col("own_excluded")).then(f"cms_{staff}") for staff in HOURS)
     # The footnote on the hours decides only in a file that has none on the rating.
-    on_rating = "staffing_footnote" not in refresh.absent_provider_columns
+    on_rating = "staffing_footnote" not in inputs.absent_provider_columns
     footnote = "staffing_footnote" if on_rating else "reported_staffing_footnote"
     return _adjusted(homes, national).with_columns(
         **_invalid_turnover(rules[MissingTurnover]),

@@ -7,7 +7,7 @@ import polars as pl
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.records import CaseMixWeights, StaffingLevels, TurnoverMethod
 from fivestar_pipeline.scoring.extracts import is_part_of_nation
-from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.refresh import StaffingInputs
 from fivestar_pipeline.scoring.staffing.case_mix import INDEX, case_mix_hours, national_index
 from fivestar_pipeline.scoring.staffing.exceptions import accepted_by_cms
 from fivestar_pipeline.scoring.staffing.levels import under_rule
@@ -21,13 +21,13 @@ _WHOLE_REFRESH_SHARE = 0.8
 _SAME_HPRD = 0.001
 
 
-def recorded_hours(refresh: Refresh, rules: Rules) -> pl.DataFrame:
+def recorded_hours(inputs: StaffingInputs, rules: Rules) -> pl.DataFrame:
     """The homes whose whole quarter is in the records. Like CMS, it shows no hours for one that is excluded."""
-    rule, levels = rules.find(StaffingLevels), refresh.staffing_levels
+    rule, levels = rules.find(StaffingLevels), inputs.staffing_levels
     whole = STAFFING_LEVELS.empty() if rule is None or levels is None else under_rule(levels.filter("complete"), rule)
     if rule and whole["exclusion"].count():
-        published = refresh.published_measures.select("ccn", cms_total="adjusted_total_hprd")
-        whole = _with_accepted(whole, refresh.providers.join(published, on="ccn").filter(accepted_by_cms(rules)), rule)
+        published = inputs.published_measures.select("ccn", cms_total="adjusted_total_hprd")
+        whole = _with_accepted(whole, inputs.providers.join(published, on="ccn").filter(accepted_by_cms(rules)), rule)
     valid = pl.col("exclusion").is_null()
     return whole.select(
         "ccn",
@@ -58,11 +58,11 @@ def recorded_turnover(measured: pl.DataFrame | None, rules: Rules) -> pl.DataFra
     return rows.select("ccn", *MEASURES.values(), *footnotes)
 
 
-def with_records(homes: pl.DataFrame, refresh: Refresh, rules: Rules) -> tuple[pl.DataFrame, bool]:
+def with_records(homes: pl.DataFrame, inputs: StaffingInputs, rules: Rules) -> tuple[pl.DataFrame, bool]:
     """`homes` with our figures in place of CMS's wherever we have them, and whether our case mix is the nation's."""
     homes = (
-        homes.update(recorded_turnover(refresh.turnover, rules), on="ccn", include_nulls=True)
-        .join(recorded_hours(refresh, rules), on="ccn", how="left", maintain_order="left")
+        homes.update(recorded_turnover(inputs.turnover, rules), on="ccn", include_nulls=True)
+        .join(recorded_hours(inputs, rules), on="ccn", how="left", maintain_order="left")
         .with_columns(pl.col("from_records", "own_excluded").fill_null(False))
         .with_columns(excluded=pl.when("from_records").then("own_excluded").otherwise("excluded"))
         .with_columns(
@@ -71,14 +71,14 @@ def with_records(homes: pl.DataFrame, refresh: Refresh, rules: Rules) -> tuple[p
             for name in [f"reported_{staff}_hprd"]
         )
     )
-    return _with_case_mix(homes, refresh, rules)
+    return _with_case_mix(homes, inputs, rules)
 
 
-def _with_case_mix(homes: pl.DataFrame, refresh: Refresh, rules: Rules) -> tuple[pl.DataFrame, bool]:
+def _with_case_mix(homes: pl.DataFrame, inputs: StaffingInputs, rules: Rules) -> tuple[pl.DataFrame, bool]:
     weights = rules.find(CaseMixWeights)
-    if weights is None or refresh.case_mix is None:
+    if weights is None or inputs.case_mix is None:
         return homes, False
-    mix = refresh.case_mix.filter(case_mix_system=weights.system)
+    mix = inputs.case_mix.filter(case_mix_system=weights.system)
     own = homes.join(mix, on="ccn")
     is_national = own.height >= _WHOLE_REFRESH_SHARE * homes.height and not is_part_of_nation(own["state"])
     averages = [INDEX, *(f"reported_{staff}_hprd" for staff in HOURS)]
@@ -86,7 +86,7 @@ def _with_case_mix(homes: pl.DataFrame, refresh: Refresh, rules: Rules) -> tuple
         valid = homes.filter(~pl.col("excluded"))
         nation = valid.select(pl.mean(*averages[1:])).row(0, named=True) | {INDEX: national_index(mix)}
     else:
-        listed = refresh.state_averages.filter(state="NATION")
+        listed = inputs.state_averages.filter(state="NATION")
         nation = listed.select(pl.col(averages).first()).row(0, named=True)
     hours = {f"case_mix_{staff}_hprd": value for staff, value in case_mix_hours(nation).items()}
     return homes.update(CASE_MIX.conform(mix).select("ccn", **hours), on="ccn"), is_national

@@ -14,7 +14,7 @@ from fivestar_pipeline.rules.staffing import (
     StaffingMatrix,
     StaffingStars,
 )
-from fivestar_pipeline.scoring.refresh import Refresh
+from fivestar_pipeline.scoring.refresh import StaffingInputs
 from fivestar_pipeline.scoring.scales import first_reason, points_from, round_half_up, stars_from
 from fivestar_pipeline.scoring.staffing.exceptions import NO_VALID_HOURS, WITHHELD
 from fivestar_pipeline.scoring.staffing.measures import staffing_measures
@@ -27,17 +27,17 @@ HOURS_PLACES = 3
 _RN_TURNOVER = "rn_turnover_pct"
 
 
-def staffing_points(refresh: Refresh, rules: Rules, imagined: bool = False) -> pl.DataFrame:
+def staffing_points(inputs: StaffingInputs, rules: Rules, imagined: bool = False) -> pl.DataFrame:
     if not rules.knows("staffing"):
-        return STAFFING_POINTS.completed(refresh.providers.select("ccn"))
+        return STAFFING_POINTS.completed(inputs.providers.select("ccn"))
     rule = rules[StaffingStars]
-    homes = staffing_measures(refresh, rules, imagined)
+    homes = staffing_measures(inputs, rules, imagined)
     levels = LEVEL_MEASURES if rule.points else LEVEL_MEASURES[:2]
     if _is_absent(homes, levels, TURNOVER_MEASURES if rule.points else ()):
         return STAFFING_POINTS.completed(homes.drop("basis"))
     has_hours = pl.all_horizontal(pl.col(levels).is_not_null()) & ~pl.col("excluded")
     homes = homes.with_columns(has_hours=has_hours)
-    if gaps := refresh.providers_gaps:
+    if gaps := inputs.providers_gaps:
         homes = homes.with_columns(assumed_where(_rests_on_unknown(gaps, TURNOVER_MEASURES if rule.points else ())))
     rated = _by_matrix(homes, rule.matrix) if rule.matrix else _by_points(homes, rule, rules.find(PublishedStaffing))
     starred = ["staffing_stars", "rn_staffing_stars"] if rule.matrix else ["staffing_stars"]
@@ -97,7 +97,8 @@ def _by_points(homes: pl.DataFrame, rule: StaffingStars, published: PublishedSta
     assert rule.minimum_scores
     values = {name: pl.col(name) for name in rule.points}
     if published and (places := published.rn_turnover_places) is not None:
-        values[_RN_TURNOVER] = _on_cut_point(values[_RN_TURNOVER], rule.points[_RN_TURNOVER], places)
+        on_cut_point = _on_cut_point(values[_RN_TURNOVER], rule.points[_RN_TURNOVER], places)
+        values[_RN_TURNOVER] = pl.lit(homes.select(on_cut_point).to_series())  # Once, and not for each limit.
     points = {name: points_from(values[name], table) for name, table in rule.points.items()}
     for name in TURNOVER_MEASURES:
         points[name] = points[name].fill_null(pl.when(f"{name}_is_invalid").then(rule.points[name].points[-1]))

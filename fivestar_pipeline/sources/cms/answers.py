@@ -30,6 +30,9 @@ class Answers:
         if has_deadline():
             remember(self.store, _CURSOR, {})
 
+    def has_failure(self) -> bool:
+        return any("failure" in known for known in self._known.values())
+
     def once(self, question: str, ask: Callable[[], Any]) -> Any:
         """`ask` gives JSON. A failure is an answer too: with the site down, each month would wait for it again."""
         if question not in self._known:
@@ -42,7 +45,9 @@ class Answers:
     def _answer(self, question: str, ask: Callable[[], Any]) -> dict[str, Any]:
         # A question that takes a whole tick counts as failed, or no later one would ever be reached.
         is_first, self._has_asked = not self._has_asked, True
-        silence = {"failure": [f"Cannot fetch {question}: it took longer than a tick may. Try again later.", True]}
+        silence = {
+            "failure": [f"Cannot fetch {question}: it took longer than the sensor can wait. Try again later.", True]
+        }
         if is_first:
             self._save(self._known | {question: silence})
         try:

@@ -3,35 +3,31 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 from itertools import count
 from typing import Any
 from urllib.parse import urljoin
 
 from fivestar_pipeline.sources.cms.downloads import Downloader, DownloadError, file_name
+from fivestar_pipeline.tables.refresh_files import OPTIONAL_FILES
 
 PROVIDER_DATASET = "4pq5-n9py"
-DATASETS = {
-    PROVIDER_DATASET: "Provider Information",
-    "r5ix-sfxw": "Health Deficiencies",
-    "djen-97ju": "MDS Quality Measures",
-    "ijh5-nb2v": "Medicare Claims Quality Measures",
-    "fykj-qjee": "Quality Reporting Program",
-    "xcdc-v8bm": "State US Averages",
-    "hicp-9999": "Health Inspection Cut Points",
-    "qmdc-9999": "Data Collection Intervals",
-}
-DATASET_TABLES = {
-    PROVIDER_DATASET: "providers",
-    "r5ix-sfxw": "citations",
-    "djen-97ju": "mds_measures",
-    "ijh5-nb2v": "claims_measures",
-    "fykj-qjee": "qrp_measures",
-    "xcdc-v8bm": "state_averages",
-    "hicp-9999": "state_cut_points",
-    "qmdc-9999": "intervals",
-}
+_DATASETS = (
+    (PROVIDER_DATASET, "providers", "Provider Information"),
+    ("r5ix-sfxw", "citations", "Health Deficiencies"),
+    ("djen-97ju", "mds_measures", "MDS Quality Measures"),
+    ("ijh5-nb2v", "claims_measures", "Medicare Claims Quality Measures"),
+    ("fykj-qjee", "qrp_measures", "Quality Reporting Program"),
+    ("xcdc-v8bm", "state_averages", "State US Averages"),
+    ("hicp-9999", "state_cut_points", "Health Inspection Cut Points"),
+    ("qmdc-9999", "intervals", "Data Collection Intervals"),
+    ("g6vv-u9sr", "penalties", "Penalties"),
+    ("284v-j9fz", "vbp_facilities", "SNF VBP Facility-Level Dataset"),
+)
+DATASETS = {dataset: title for dataset, _, title in _DATASETS}
+DATASET_TABLES = {dataset: table for dataset, table, _ in _DATASETS}
+OPTIONAL_DATASETS = {dataset for dataset, name, _ in _DATASETS if name in [table.name for table in OPTIONAL_FILES]}
 _THEME = "nursing-homes"
 _API = "/provider-data/api/1"
 
@@ -44,16 +40,9 @@ class Listed:
     released: str | None
     version: str
     """Changes when the file is rewritten. A listed size serves for that, though it may not be the true size."""
-    next_due: date | None = None
+    next_due: str | None = None
     served: str = ""
     """What `Downloader.served` says of it, which also shows a rewrite that the listing does not."""
-
-    def to_json(self) -> dict[str, Any]:
-        return {**asdict(self), "next_due": self.next_due and self.next_due.isoformat()}
-
-    @staticmethod
-    def from_json(record: dict[str, Any]) -> "Listed":
-        return Listed(**{**record, "next_due": _day(record["next_due"])})
 
 
 @dataclass(frozen=True)
@@ -63,7 +52,7 @@ class Archive:
     passed_over: Sequence[str] = ()
     """A sentence on each entry that cannot be used."""
     shortfall: str = ""
-    """A sentence when the pages hold fewer entries than they say."""
+    """A sentence when the pages hold fewer entries than they say, or no zip."""
 
 
 def current_file(downloader: Downloader, site: str, dataset: str) -> Listed | None:
@@ -80,10 +69,9 @@ def current_file(downloader: Downloader, site: str, dataset: str) -> Listed | No
         addresses = [urljoin(url, file["downloadURL"]) for file in files if file.get("downloadURL")]
         if not addresses:
             return None
-        released = _day(item.get("released")) or _day(item.get("modified"))
         return Listed(
             min(addresses, key=lambda address: not address.lower().endswith(".csv")),
-            released.isoformat() if released else None,
+            _day(item.get("released")) or _day(item.get("modified")),
             f"{item.get('modified')} {item.get('released')}",
             _day(item.get("nextUpdateDate")),
         )
@@ -119,6 +107,8 @@ def archive_listing(downloader: Downloader, site: str) -> Archive:
     with _expecting_layout(url):
         if passed_over and not zips:
             raise ValueError("no entry has a type and an address")
+    if not zips:
+        shortfall = shortfall or f"{url} lists no monthly zips, though CMS's archive always has some."
     in_order = sorted(zips.values(), key=lambda listed: (not listed.released, listed.released or "", listed.url))
     return Archive(in_order, passed_over, shortfall)
 
@@ -144,12 +134,12 @@ def _listed_zip(entry: dict[str, Any], listing_url: str) -> Listed:
     """An entry with no date has the one in its file's name, if any."""
     in_name = re.search(r"\d{4}-\d{2}-\d{2}", file_name(entry["url"]))
     day = _day(entry.get("date")) or _day(in_name and in_name[0])
-    return Listed(urljoin(listing_url, entry["url"]), day.isoformat() if day else None, str(entry.get("size")))
+    return Listed(urljoin(listing_url, entry["url"]), day, str(entry.get("size")))
 
 
-def _day(text: object) -> date | None:
+def _day(text: object) -> str | None:
     try:
-        return date.fromisoformat(str(text)[:10])
+        return date.fromisoformat(str(text)[:10]).isoformat()
     except ValueError:
         return None
 

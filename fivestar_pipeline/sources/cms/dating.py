@@ -20,7 +20,7 @@ from fivestar_pipeline.sources.files.scan import Found, Origin, month_in_name, s
 from fivestar_pipeline.sources.memory import recall, remember
 from fivestar_pipeline.store.records import digest_of
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
-from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
+from fivestar_pipeline.tables.refresh_files import RATING_FILES
 
 _HEAD_BYTES = 32 * 1024
 _DAMAGED_FOR_SECONDS = 24 * 3600
@@ -29,10 +29,6 @@ _DAMAGED_FOR_SECONDS = 24 * 3600
 def month_of_file(file: Found) -> str | None:
     """Its Processing Date. Only a table that has none, or that cannot be read, is dated by its name."""
     return with_month(file)[1] or month_in_name(file)
-
-
-def table_of(file: Found) -> str | None:
-    return file.layout.table.name if file.layout else file.error.table if file.error else None
 
 
 def identity(listed: Listed) -> str:
@@ -72,8 +68,8 @@ def _read_month(downloader: Downloader, listed: Listed) -> str | None:
             for file in _first_rows(RemoteFile(downloader, listed.url, start.total_bytes)):
                 if month := with_month(file)[1]:
                     return month
-    files = scan([downloader.file(listed.url, listed.released, listed.version, listed.served)], REFRESH_FILES).found
-    files.sort(key=lambda file: (table_of(file) != PROVIDER_FILE.name, not with_month(file)[1]))
+    files = scan([downloader.file(listed.url, listed.released, listed.version, listed.served)], RATING_FILES).found
+    files.sort(key=lambda file: (file.table != PROVIDER_FILE.name, not with_month(file)[1]))
     return next(filter(None, map(month_of_file, files)), None)
 
 
@@ -92,7 +88,7 @@ def _recognised(name: str, head: bytes) -> Found:
     whole_lines = head[: head.rfind(b"\n") + 1] or b"\n"
     origin, member = Origin(Path(name), name, name), Member(Path(name), name, head=whole_lines)
     try:
-        return Found(origin, member, recognise(member, REFRESH_FILES))
+        return Found(origin, member, recognise(member, RATING_FILES))
     except InputError as error:
         return Found(origin, member, error=error)
 

@@ -130,11 +130,7 @@ class PbjCatalog:
 
     def _download(self, listed: Listed) -> tuple[SourceFile, ...]:
         origin = self.downloader.file(listed.url, listed.modified[:10] or None, version=listed.modified)
-        found = scan([origin], [listed.table]).found
-        for file in found:
-            if file.error:
-                raise file.error
-        if not found:
+        if not (found := scan([origin], [listed.table]).all_readable()):
             raise InputError(
                 f"{listed.url}: its header is not that of the {listed.table.name} table.", listed.table.name
             )

@@ -4,25 +4,27 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
+from datetime import date
 
 from fivestar_pipeline import __version__
 from fivestar_pipeline.errors import FivestarError, InputError
 from fivestar_pipeline.periods import add_months, months_between
 from fivestar_pipeline.settings import Settings
-from fivestar_pipeline.sources.cms.catalog import DATASET_TABLES, DATASETS, PROVIDER_DATASET, Listed
+from fivestar_pipeline.sources.cms.catalog import DATASET_TABLES, OPTIONAL_DATASETS, PROVIDER_DATASET, Listed
 from fivestar_pipeline.sources.cms.dating import identity
-from fivestar_pipeline.sources.cms.downloads import DownloadError
+from fivestar_pipeline.sources.cms.downloads import DownloadError, file_name
 from fivestar_pipeline.sources.cms.release import assemble, tables_in
 from fivestar_pipeline.sources.cms.site import Site
 from fivestar_pipeline.sources.cms.taken import Offer, Taken, last_taken, note_taken
 from fivestar_pipeline.sources.deadline import OutOfTime
 from fivestar_pipeline.sources.files.scan import Origin
-from fivestar_pipeline.sources.memory import recall, remember, remembered
+from fivestar_pipeline.sources.memory import recall, remember, remembered, revise
 from fivestar_pipeline.sources.needs import Need
 from fivestar_pipeline.sources.offers import Offers, rated_release
 from fivestar_pipeline.store.records import MONTHLY, Release
 from fivestar_pipeline.store.store import Store
+from fivestar_pipeline.tables.declaration import ONWARDS
 
 # `offers` looks this far behind the current release each time. Of older months it knows those that were asked for.
 _WATCHED_MONTHS = 3
@@ -70,13 +72,16 @@ class CmsSource:
     def why_not(self, month: str) -> str:
         current = self.site.current_month()
         if current and month >= add_months(current, -1) and (uploading := self.site.uploading()):
-            return f"{month} is not to be had whole. {uploading}"
+            return f"{month} is not complete yet. {uploading}"
         if current and month > current:
             return f"CMS has not published {month} yet. Its current release is {current}."
         archive = self.site.archive()
         if month < (first := min((listed.released[:7] for listed in archive.zips if listed.released), default="")):
             return f"CMS's archive starts in {first}. Bring {month} as files, with --source PATH."
         return " ".join([f"CMS's archive has no release of {month}.", *archive.passed_over[:1]])
+
+    def faults(self) -> list[str]:
+        return []
 
     def offers(self) -> Offers:
         """Only the listings and a few bytes of each file are fetched. Out of time, it gives what it has found."""
@@ -86,12 +91,12 @@ class CmsSource:
             for found in self._growing_offers():  # noqa: B007
                 pass
         except OutOfTime as error:
-            return replace(found, remark=f"{found.remark} {error}".strip())
+            return replace(found, remark=f"{found.remark} {error}".strip(), is_complete=False)
         except FivestarError:
             self.site.answers.finish()
             raise
         self.site.answers.finish()
-        return found
+        return replace(found, is_complete=found.is_complete and not self.site.answers.has_failure())
 
     def _growing_offers(self) -> Iterator[Offers]:
         """The current release comes first: the archive is undocumented, and must not hold it up."""
@@ -100,8 +105,8 @@ class CmsSource:
         if offer := self._offer_to_watch(current):
             providers = self.site.current(PROVIDER_DATASET)
             months = {current: offer.stamp} if self._is_new(current, offer) else {}
-            next_due = providers.next_due if providers else None
-            found = Offers(months, f"CMS's current release is {current}.", current, next_due)
+            next_due = date.fromisoformat(providers.next_due) if providers and providers.next_due else None
+            found = Offers(months, f"CMS's current release is {current}.", current, next_due, is_complete=True)
         else:
             found = Offers({}, self.site.uploading())
         yield found
@@ -116,7 +121,7 @@ class CmsSource:
                 elif month not in recent:
                     self._watch(month, seen_at=time.time())
             except DownloadError as error:
-                found = replace(found, remark=f"{remark} {error}")
+                found = replace(found, remark=f"{remark} {error}", is_complete=False)
             yield found
 
     def _watch(self, month: str, seen_at: float = 0) -> None:
@@ -132,10 +137,13 @@ class CmsSource:
 
     def _was_brought(self, month: str) -> bool:
         """Whether the operator has since rated the month from other files, which CMS's must not displace."""
-        given, taken = self.store.raw.latest_release(MONTHLY, month), last_taken(self.store, month)
-        return bool(
-            given and (not taken or given.digest != taken.release.digest) and rated_release(self.store, month) == given
-        )
+        rated, taken = rated_release(self.store, month), last_taken(self.store, month)
+        if not rated or not taken:
+            return bool(rated)
+        # Files that were refused since count for nothing.
+        digests = (release.digest for release in reversed(self.store.raw.releases(MONTHLY, month)))
+        last = next((digest for digest in digests if digest in (rated.digest, taken.release.digest)), None)
+        return last not in (None, taken.release.digest)
 
     def _is_new(self, month: str, offer: Offer) -> bool:
         rated, taken = rated_release(self.store, month), last_taken(self.store, month)
@@ -150,15 +158,16 @@ class CmsSource:
             return taken
         if any(self.downloader.need(listed.url, listed.version, listed.served) for listed in offer.zips):
             return replace(taken, served="of another length")
-        remember(self.store, f"taken/{month}", asdict(taken := replace(taken, served=offer.served_stamp)))
-        return taken
+        served = {"served": offer.served_stamp}
+        revise(self.store, f"taken/{month}", lambda now: now | served if now.get("stamp") == taken.stamp else now)
+        return replace(taken, served=offer.served_stamp)
 
     def _is_copy(self, month: str, offer: Offer, taken: Taken) -> bool:
         """A month's first zip is a copy of what was its current release, until it is rewritten."""
         if taken.archived or not offer.archived or len(offer.zips) > 1:
             return False
         if not (first_seen := recall(self.store, f"copies/{month}").get("served")):
-            remember(self.store, f"copies/{month}", {"served": offer.served_stamp})
+            revise(self.store, f"copies/{month}", lambda now: {"served": now.get("served") or offer.served_stamp})
         return not first_seen or offer.served_stamp in ("", first_seen)
 
     def _fetch(self, month: str) -> Release | None:
@@ -169,7 +178,8 @@ class CmsSource:
         # Between leaving the metastore and entering the archive, a month is listed nowhere.
         stands = taken and (offer is None or (taken.is_of(offer) and taken.package == __version__))
         if taken and stands and all(map(self.store.raw.is_intact, {file.sha256 for file in taken.release.files})):
-            return taken.release
+            # What was last taken may have been refused.
+            return taken.release if offer else rated_release(self.store, month) or taken.release
         if offer is None:
             return None
         if in_zip := self._in_zip(offer, taken):
@@ -184,18 +194,31 @@ class CmsSource:
             in_zip = {
                 dataset: listed
                 for dataset, listed in in_zip.items()
-                if {(DATASET_TABLES[dataset], of) for of in (self.site.month(listed), None)} & held
+                if {(DATASET_TABLES[dataset], of) for of in (self._month_of(dataset, listed, month), None)} & held
             }
-        tables = [listed for dataset, listed in offer.tables.items() if dataset not in in_zip]
+        tables, failures = [], {}
+        for dataset, listed in offer.tables.items():
+            try:
+                tables += [] if dataset in in_zip else [self._download(listed)]
+            except DownloadError as error:
+                if dataset not in OPTIONAL_DATASETS:
+                    raise
+                failures[dataset] = f"{file_name(listed.url)} was left out. {error}"
         try:
-            release = assemble(self.store, month, [*zips, *map(self._download, tables)], offer.notes)
+            release = assemble(self.store, month, [*zips, *tables], [*offer.notes, *failures.values()])
         except InputError:
             # CMS may mend a zip in place, and its server need not show it.
             for listed in offer.zips:
                 self.downloader.forget(listed.url, listed.version)
             raise
-        note_taken(self.store, month, offer, release, [identity(listed) for listed in in_zip.values()])
+        # What failed is not noted as taken, so that the next run tries it again.
+        fetched = replace(offer, tables={name: listed for name, listed in offer.tables.items() if name not in failures})
+        note_taken(self.store, month, fetched, release, [identity(listed) for listed in in_zip.values()])
         return release
+
+    def _month_of(self, dataset: str, listed: Listed, month: str) -> str | None:
+        """An optional file is not asked, since its silence would cost the use of the zip."""
+        return month if dataset in OPTIONAL_DATASETS else self.site.month(listed)
 
     def _download(self, listed: Listed) -> Origin:
         return self.downloader.file(listed.url, listed.released, listed.version, listed.served)
@@ -221,7 +244,7 @@ class CmsSource:
 
     def _require_whole_listing(self, month: str) -> None:
         """A past month that a short listing lacks may well have a release."""
-        if (shortfall := self.site.archive().shortfall) and month < (self.site.current_month() or month):
+        if (shortfall := self.site.archive().shortfall) and month < (self.site.current_month() or ONWARDS):
             raise DownloadError(f"{shortfall} {month} may be among the rest. Try again later.", may_pass=True)
 
     def _offer(self, month: str, with_zip: bool) -> Offer | None:
@@ -234,9 +257,7 @@ class CmsSource:
             return Offer(zips)
         if month != current or self.site.uploading():
             return Offer(zips) if (zips := self.site.archived(month)) else None
-        files = {dataset: self.site.current(dataset) for dataset in DATASETS}
-        notes = [f"CMS lists no file for {DATASETS[dataset]}." for dataset, listed in files.items() if not listed]
-        tables = {dataset: listed for dataset, listed in files.items() if listed}
+        tables, notes = self.site.current_files()
         # A zip that is listed with no day is as old as the release.
         day = tables[PROVIDER_DATASET].released
         zips = self.site.current_zips(month) if with_zip else []

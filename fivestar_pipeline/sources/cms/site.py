@@ -11,6 +11,7 @@ from fivestar_pipeline.sources.cms.answers import Answers
 from fivestar_pipeline.sources.cms.catalog import (
     DATASET_TABLES,
     DATASETS,
+    OPTIONAL_DATASETS,
     PROVIDER_DATASET,
     Archive,
     Listed,
@@ -36,6 +37,21 @@ class Site:
             f"the listing of {DATASETS[dataset]}", lambda: current_file(self.downloader, self.url, dataset)
         )
 
+    def current_files(self) -> tuple[dict[str, Listed], list[str]]:
+        """Each dataset's file, and a sentence on each that has none."""
+        files, notes = {}, []
+        for dataset, title in DATASETS.items():
+            try:
+                if listed := self.current(dataset):
+                    files[dataset] = listed
+                else:
+                    notes.append(f"CMS lists no file for {title}.")
+            except DownloadError as error:
+                if dataset not in OPTIONAL_DATASETS:
+                    raise
+                notes.append(f"{title} was left out. {error}")
+        return files, notes
+
     def current_month(self) -> str | None:
         if (listed := self.current(PROVIDER_DATASET)) is None:
             return None
@@ -45,7 +61,7 @@ class Site:
 
     def uploading(self) -> str:
         """The tables of a release are separate uploads. A sentence when some are still to come, and else nothing."""
-        files = {dataset: self.current(dataset) for dataset in DATASETS}
+        files = {dataset: self.current(dataset) for dataset in DATASETS if dataset not in OPTIONAL_DATASETS}
         months = {dataset: month for dataset, listed in files.items() if listed and (month := self.month(listed))}
         newest = max(months.values(), default="")
         behind = [
@@ -97,5 +113,5 @@ class Site:
         return month
 
     def _listed(self, question: str, ask: Callable[[], Listed | None]) -> Listed | None:
-        record = self.answers.once(question, lambda: (listed := ask()) and listed.to_json())
-        return Listed.from_json(record) if record else None
+        record = self.answers.once(question, lambda: (listed := ask()) and asdict(listed))
+        return Listed(**record) if record else None

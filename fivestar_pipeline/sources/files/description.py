@@ -7,6 +7,7 @@ import polars as pl
 
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.periods import month_of
+from fivestar_pipeline.reading.pages import shortfalls
 from fivestar_pipeline.reading.reader import Reading, read_batches, read_table
 from fivestar_pipeline.reading.recognition import Layout
 from fivestar_pipeline.reading.refresh import read_refresh_file
@@ -56,10 +57,14 @@ def describe_files(
 ) -> list[Description]:
     scanned, order = scan(origins, tables), {origin: at for at, origin in enumerate(origins)}
     placed = {file.member: month for month, files in sorted(months.files.items(), reverse=True) for file in files}
+    look_alikes = {file.member: file.why_unused for file in months.look_alikes}
     described = []
-    for file in sorted((*scanned.found, *scanned.others), key=lambda file: order[file.origin]):
+    files = sorted((*scanned.found, *scanned.others), key=lambda file: order[file.origin])
+    for file in files:
         described.append(its := Description(file.origin.address, file.member.name, file.member.sheet))
-        if file.error:
+        if file.member in look_alikes and file.member not in placed:
+            its.not_used = f"It {look_alikes[file.member]}."
+        elif file.error:
             its.table, its.error = file.error.table, str(file.error)
         elif not file.layout:
             its.not_used = f"It {file.why_unused}."
@@ -73,6 +78,11 @@ def describe_files(
                 )
             except InputError as error:
                 its.error = str(error)
+    for table in tables:
+        parts = [each for each in zip(files, described, strict=True) if each[1].table == table.name and each[1].rows]
+        for short in shortfalls(file.member for file, _ in parts):
+            for its in (its for file, its in parts if file.member in dict(short.edges)):
+                its.repairs.append(short.warning.removeprefix(f"{its.name}: "))
     return described
 
 

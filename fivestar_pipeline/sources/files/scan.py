@@ -2,28 +2,40 @@
 
 import calendar
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fivestar_pipeline.errors import InputError
+from fivestar_pipeline.reading import folder_columns
 from fivestar_pipeline.reading.containers import Member, members
-from fivestar_pipeline.reading.recognition import Layout, is_named, recognise, why_unknown
+from fivestar_pipeline.reading.headers import header_key, locate
+from fivestar_pipeline.reading.recognition import Layout, OtherHeaderError, is_named, recognise, why_unknown
 from fivestar_pipeline.reading.sizes import check_size
 from fivestar_pipeline.reading.submissions import is_submission
 from fivestar_pipeline.sample import SAMPLE_DIR
 from fivestar_pipeline.settings import SAMPLE
-from fivestar_pipeline.store.raw import sha256_of
+from fivestar_pipeline.sources.files import look_alikes
+from fivestar_pipeline.store.raw import hash_of
 from fivestar_pipeline.store.records import SourceFile
 from fivestar_pipeline.store.store import MARKER, Store
 from fivestar_pipeline.tables.declaration import Table
+from fivestar_pipeline.tables.refresh_files import REFRESH_FILES
 from fivestar_pipeline.tables.submission_files import SUBMISSION_FILE
 
 _FICTIONAL = "FICTIONAL"
 _IS_SUBMISSION = "is a PBJ submission, which `run --quarter` takes"
 _MONTH_NUMBERS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
-_MONTH_IN_NAME = re.compile(rf"({'|'.join(_MONTH_NUMBERS)})[a-z]*[ _]?(20\d\d)")
+_MONTH_WORDS = "|".join([*_MONTH_NUMBERS, *calendar.month_name[1:], "sept"]).lower()
+_MONTH_IN_WORDS = re.compile(rf"(?P<month>{_MONTH_WORDS})[ _]?(?P<year>20\d\d)")
+# 2026-01-28 or 2026_01; 20260128; 11_2019. Six digits in a row may be a CCN, and 2019-10ab a dataset's id.
+_MONTH_IN_DIGITS = (
+    re.compile(r"(?<!\d)(?P<year>20\d\d)[-_.](?P<month>0[1-9]|1[0-2])(?![a-z\d])"),
+    re.compile(r"(?<!\d)(?P<year>20\d\d)(?P<month>0[1-9]|1[0-2])[0-3]\d(?!\d)"),
+    re.compile(r"(?<!\d)(?<!\d[-_.])(?P<month>0[1-9]|1[0-2])[-_.](?P<year>20\d\d)(?!\d)"),
+)
+_PARTIAL = re.compile(r"(?i)\.(aria2|crswap|(cr|op)?download(ing)?|(file)?part|partial|te?mp|!qb|!ut)$")
 
 
 @dataclass(frozen=True)
@@ -60,10 +72,23 @@ class Found:
     """Completes "It ..." for a file that is none of the wanted tables."""
     part: MonthPart | None = None
 
+    def unused(self, why: str) -> "Found":
+        return Found(self.origin, self.member, why_unused=why)
+
     @property
     def rows(self) -> Member:
         """What is stored and read for it."""
         return self.part.member if self.part else self.member
+
+    @property
+    def table(self) -> str | None:
+        return self.layout.table.name if self.layout else self.error.table if self.error else None
+
+    @property
+    def zip_folders(self) -> list[str]:
+        """The zips within its origin that hold it, and then its folder in the last. Nothing for a loose file."""
+        inside = [step for step in self.member.steps if not step.startswith(":")]
+        return [*inside[:-1], inside[-1].rpartition("/")[0]] if inside else []
 
     @property
     def released(self) -> str | None:
@@ -87,6 +112,12 @@ class Scan:
     others: list[Found] = field(default_factory=list)
     """The files that are none of the wanted tables."""
 
+    def all_readable(self) -> list[Found]:
+        """`found`, for those who cannot do without any of it."""
+        for error in (file.error for file in self.found if file.error):
+            raise error
+        return self.found
+
 
 def origins(sources: Sequence[str]) -> list[Origin]:
     """Every file under the given paths. `sample` is the bundled folder."""
@@ -105,13 +136,19 @@ def named_paths(sources: Sequence[str]) -> set[Path]:
 
 
 def _files_under(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "~$", "__MACOSX")):
+    paths = []
+    with suppress(FileNotFoundError):
+        paths = sorted(folder.iterdir())
+    partial = [path.name for path in paths if _PARTIAL.search(path.name)]
+    for path in paths:
+        if path.name.startswith((".", "~$", "__MACOSX")) or path.name in partial or f"{path.name}.aria2" in partial:
             continue
-        if path.is_file():
-            yield path
-        elif path.is_dir() and not (path / MARKER).exists() and not folder.is_relative_to(path.resolve()):
-            yield from _files_under(path)
+        with suppress(FileNotFoundError):
+            # Firefox keeps an empty X.zip beside X.zip.part or X.a1B2.zip.part.
+            if path.is_file() and (path.stat().st_size or not any(n.startswith(f"{path.stem}.") for n in partial)):
+                yield path
+            elif path.is_dir() and not (path / MARKER).exists() and not folder.is_relative_to(path.resolve()):
+                yield from _files_under(path)
 
 
 def scan(files: Sequence[Origin], tables: Sequence[Table]) -> Scan:
@@ -120,6 +157,8 @@ def scan(files: Sequence[Origin], tables: Sequence[Table]) -> Scan:
     for origin in files:
         try:
             inside = members(origin.path, origin.name)
+        except FileNotFoundError:
+            continue
         except (InputError, OSError) as error:
             cause = error if isinstance(error, InputError) else InputError(f"{origin.name}: {error.strerror}.")
             result.found.append(Found(origin, Member(origin.path, origin.name), error=cause))
@@ -131,20 +170,72 @@ def scan(files: Sequence[Origin], tables: Sequence[Table]) -> Scan:
                         result.found.append(Found(origin, member, Layout(SUBMISSION_FILE, ",", 0, [], {}, False, [])))
                     else:
                         result.others.append(Found(origin, member, why_unused=_IS_SUBMISSION))
+                elif file := _with_folder_columns(Found(origin, member), tables):
+                    result.found.append(file)
                 elif layout := recognise(member, tables):
                     result.found.append(Found(origin, member, layout))
                 else:
                     result.others.append(Found(origin, member, why_unused=why_unknown(member, tables)))
+            except FileNotFoundError:
+                break
             except InputError as error:
                 result.found.append(Found(origin, member, error=error))
     reasons = [(file, _why_passed_over(file, result.found)) for file in result.found]
-    passed_over = [replace(file, layout=None, why_unused=why) for file, why in reasons if why]
+    passed_over = [file.unused(why) for file, why in reasons if why]
     return Scan([file for file, why in reasons if not why], result.others + passed_over)
+
+
+def _with_folder_columns(file: Found, tables: Sequence[Table]) -> Found | None:
+    """None unless its `key=value` folders give a column of its table that the file itself lacks."""
+    folders = "/".join((*file.origin.path.parent.parts, *file.zip_folders)).split("/")
+    columns = folder_columns.in_names(folders)
+    # Whatever is wrong with the file is met again when it is taken as it is.
+    with suppress(InputError):
+        layout = recognise(file.member.with_columns(columns), tables) if columns else None
+        if layout and not layout.title_lines:
+            own = locate(layout.table, layout.headers[len(columns) :])
+            if added := {key: cell for key, cell in columns.items() if locate(layout.table, [key]).keys() - own}:
+                member = file.member.with_columns(added)
+                return Found(file.origin, member, layout) if (layout := recognise(member, tables)) else None
+    return None
+
+
+def why_look_alike(file: Found, others: Iterable[Found]) -> str | None:
+    """Completes "It ..." for a file that only resembles its table, when one of `others` is the real one."""
+    if file.released:
+        return None
+    for real in others:
+        if real is file or real.error or real.table != file.table or not real.layout:
+            continue
+        if not look_alikes.is_whole(real.layout):
+            continue
+        if isinstance(file.error, OtherHeaderError):
+            return f"has a name like that of {real.member.name}, but not its header"
+        is_cms_s, beside_cms_s = (is_named(each.member.name, real.layout.table) for each in (file, real))
+        if not file.layout or (is_cms_s and not beside_cms_s):
+            continue
+        if why := look_alikes.why_no_part(file.layout, real.layout, real.member.name):
+            return why
+    return None
 
 
 def _why_passed_over(file: Found, found: Sequence[Found]) -> str | None:
     """A file with a table's header is no part of that table when the others show what a part looks like."""
-    if not (layout := file.layout) or layout.table is SUBMISSION_FILE:
+    layout = file.layout
+    if (
+        layout
+        and len(found) > 1
+        and not is_named(file.member.name, layout.table)
+        and look_alikes.names_no_homes(layout)
+    ):
+        return look_alikes.what_it_lacks(layout)
+    # A refresh's look-alikes are told once the months are known. Other tables' parts may well be thin.
+    is_doubted = all(table.name != file.table for table in REFRESH_FILES) and not (
+        layout and look_alikes.is_whole(layout)
+    )
+    if is_doubted and (why := why_look_alike(file, (other for other in found if _may_share_a_period(file, other)))):
+        return why
+    if not layout or layout.table is SUBMISSION_FILE:
         return None
     table = layout.table
     others = [(other, other.layout) for other in found if other.layout and other.layout.table is table]
@@ -161,6 +252,13 @@ def _why_passed_over(file: Found, found: Sequence[Found]) -> str | None:
     return None
 
 
+def _may_share_a_period(*files: Found) -> bool:
+    """Unless their names give different years or quarters."""
+    named = (re.search(r"20\d\d(q\d)?", header_key(file.member.name)) for file in files)
+    shorter, longer = sorted((match[0] if match else "" for match in named), key=len)
+    return longer.startswith(shorter)
+
+
 def in_one_workbook(file: Found, other: Found) -> bool:
     sheets = file.member.sheet and other.member.sheet
     return bool(sheets) and (file.origin, file.member.steps[:-1]) == (other.origin, other.member.steps[:-1])
@@ -168,19 +266,17 @@ def in_one_workbook(file: Found, other: Found) -> bool:
 
 def month_in_name(file: Found) -> str | None:
     """A sheet's name outranks its workbook's."""
-    match = _MONTH_IN_NAME.search((file.member.sheet or "").lower()) or _MONTH_IN_NAME.search(file.member.name.lower())
-    return f"{match[2]}-{_MONTH_NUMBERS[match[1]]:02d}" if match else None
+    match = _MONTH_IN_WORDS.search(f"{file.member.sheet or ''}/{file.member.name}".lower())
+    return f"{match['year']}-{_MONTH_NUMBERS[match['month'][:3]]:02d}" if match else None
 
 
-def hash_of(path: Path) -> str:
-    """Worked out once for as long as the file stays as it is."""
-    status = path.stat()
-    return _hash_of_version(path, status.st_size, status.st_mtime_ns)
-
-
-@lru_cache(maxsize=4096)
-def _hash_of_version(path: Path, size_bytes: int, modified_ns: int) -> str:
-    return sha256_of(path)
+def month_hinted(name: str) -> str | None:
+    """For a file that cannot be read. Digits may be the day of a download, so they date no other. A range is none."""
+    for pattern in (_MONTH_IN_WORDS, *_MONTH_IN_DIGITS):
+        found = {(match["year"], match["month"][:3]) for match in pattern.finditer(name.lower())}
+        if months := {f"{year}-{_MONTH_NUMBERS.get(month) or int(month):02d}" for year, month in found}:
+            return months.pop() if len(months) == 1 else None
+    return None
 
 
 def keep(store: Store, chosen: Sequence[Found], beside: Sequence[Found] = ()) -> tuple[SourceFile, ...]:
@@ -217,10 +313,7 @@ def _told_apart(file: Found, chosen: Sequence[Found]) -> str:
     """Its name, with its place when another has the same, as the files in a folder for each state do."""
     if sum(other.member.name == file.member.name for other in chosen) == 1:
         return file.member.name
-    inside = [step for step in file.member.steps if not step.startswith(":")]
-    folders = (
-        [file.origin.name, *inside[:-1], inside[-1].rpartition("/")[0]] if inside else [file.origin.path.parent.name]
-    )
+    folders = [file.origin.name, *file.zip_folders] if file.zip_folders else [file.origin.path.parent.name]
     return f"{file.member.name} (in {'/'.join(filter(None, folders))})"
 
 
@@ -234,7 +327,7 @@ def _refuse_oversized(file: Found) -> None:
         try:
             check_size(file.member.name, file.origin.path.stat().st_size, None, file.layout.table.max_bytes)
         except InputError as error:
-            raise InputError(str(error), file.layout.table.name) from error
+            raise InputError(str(error), file.table) from error
 
 
 def _date_in(name: str) -> str | None:

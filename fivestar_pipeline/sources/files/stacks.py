@@ -36,20 +36,27 @@ _LINE, _MONTH = text.SOURCE_LINE, "month"
 
 def by_month(file: Found) -> list[Found]:
     """The file itself, unless its Processing Dates are of several months."""
-    if file.error or not file.layout or not _date_places(file.layout) or _is_of_one_month(file, file.layout):
+    if file.error or not file.layout or not _date_places(file.layout):
         return [file]
-    status = file.origin.path.stat()
     try:
+        if _is_of_one_month(file, file.layout):
+            return [file]
+        status = file.origin.path.stat()
         parts = _split(file.member, file.layout.table, status.st_size, status.st_mtime_ns)
         return [
             replace(file, layout=recognise(p.member, [file.layout.table]) or file.layout, part=p) for p in parts
         ] or [file]
+    except FileNotFoundError:
+        if file.origin.path.exists():
+            raise
+        return []
     except InputError as error:
-        return [replace(file, error=InputError(str(error), file.layout.table.name))]
+        return [replace(file, error=InputError(str(error), file.table))]
 
 
 def _date_places(layout: Layout) -> list[int]:
-    return candidates(_DATED, layout.headers).get(PROCESSING_DATE.name, [])
+    table = layout.table if PROCESSING_DATE.name in layout.table.schema else _DATED
+    return candidates(table, layout.headers).get(PROCESSING_DATE.name, [])
 
 
 def _is_of_one_month(file: Found, layout: Layout) -> bool:
@@ -153,7 +160,9 @@ def _whole_rows(dated: pl.DataFrame, member: Member, layout: Layout) -> pl.DataF
             way_out = "Keep the months of each layout in a file of their own" if is_header else "Correct it"
             raise InputError(f"{member.name}: it holds several months, and line {line:,} has {cause}. {way_out}.")
     rows, renamed = dated.drop_nulls(_MONTH), _renamed(layout)
-    twins = [(a, b) for places in renamed for a, b in combinations(places, 2) if keys[a] == keys[b]]
+    describing = {at for name, at in layout.positions.items() if layout.table[name].only_describes}
+    rated = (places for places in renamed if describing.isdisjoint(places))
+    twins = [(a, b) for places in rated for a, b in combinations(places, 2) if keys[a] == keys[b]]
     for one, other in twins:
         if rows.select((_filled(one) != _filled(other)).any()).item():
             raise InputError(f'{member.name}: the header has two columns "{layout.headers[one]}". Remove one.')

@@ -1,1 +1,0 @@
-"""What is said about the ratings: agreement with CMS, changes, outlook and what-if."""

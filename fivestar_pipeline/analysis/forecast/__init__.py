@@ -1,1 +1,0 @@
-"""The stars of the refresh that will first use a quarter, each with a range. See docs/forecast.md."""

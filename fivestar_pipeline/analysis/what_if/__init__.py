@@ -1,1 +1,0 @@
-"""One home, rated again with something changed."""

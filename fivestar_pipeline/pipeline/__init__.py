@@ -1,1 +1,0 @@
-"""Makes a partition from a graph of tables, with or without Dagster: write, audit, publish."""
