@@ -36,6 +36,10 @@ def first_day(month: str) -> date:
     return date(int(month[:4]), int(month[5:]), 1)
 
 
+def month_name(month: str) -> str:
+    return f"{first_day(month):%B %Y}"
+
+
 def add_months(month: str, count: int) -> str:
     year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + count, 12)
     return f"{year:04d}-{index + 1:02d}"

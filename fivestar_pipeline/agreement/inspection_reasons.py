@@ -7,7 +7,13 @@ from fivestar_pipeline.agreement.patterns import MISS, REASON, judge
 from fivestar_pipeline.agreement.reconciliation import TOLERANCE
 from fivestar_pipeline.rules.inspection import AbuseIcon, CitationPoints
 from fivestar_pipeline.scoring.inspections.cycles import inspection_cycles
-from fivestar_pipeline.scoring.inspections.stars import inspection_cut_points, inspection_stars, weighted_scores
+from fivestar_pipeline.scoring.inspections.stars import (
+    KEPT,
+    SCORE,
+    inspection_cut_points,
+    inspection_stars,
+    weighted_scores,
+)
 from fivestar_pipeline.scoring.refresh import Refresh
 from fivestar_pipeline.tables.provider_file import CYCLES
 from fivestar_pipeline.tables.refresh_files import CUT_POINT_COLUMNS
@@ -19,8 +25,6 @@ HELD_WITHIN_SHARE = 0.1
 _HELD_WITHIN_HOMES = 2
 _PUBLISHED_DIGITS = 6
 _SCORING = ("cycle_points", "revisit_points", "inspection_score")
-
-SCORE, _KEPT = pl.col("inspection_score"), pl.col("inspection_kept_from").is_not_null()
 
 
 def find_inspection_reasons(evidence: Evidence) -> None:
@@ -126,7 +130,7 @@ def _cut_points(evidence: Evidence, rows: pl.DataFrame) -> None:
 
 def _star(evidence: Evidence, score: pl.Expr, icon: str = "abuse_icon") -> pl.Expr:
     cap = pl.when(icon).then(evidence.rules[AbuseIcon].max_stars).otherwise(5)
-    kept = pl.when(_KEPT, score == SCORE).then("uncapped_stars")
+    kept = pl.when(KEPT, score == SCORE).then("uncapped_stars")
     return pl.coalesce(kept, inspection_stars(score)).clip(upper_bound=cap)
 
 
@@ -152,7 +156,7 @@ def _could_be_theirs(evidence: Evidence) -> pl.Expr:
 def _other_cut_points(evidence: Evidence, rows: pl.DataFrame) -> None:
     """Cut points that are computed here rest on the other homes of the state."""
     states = evidence.ratings.inspection_cut_points.filter(pl.col("source").is_in(["state", "national"]))
-    homes = evidence.ratings.inspection_ratings.filter(~_KEPT).drop(CUT_POINT_COLUMNS)
+    homes = evidence.ratings.inspection_ratings.filter(~KEPT).drop(CUT_POINT_COLUMNS)
     rows = rows.join(homes, on="ccn").join(states.select("state", "partial", "homes"), on="state")
     words = pl.format(
         "Our cut points come from only {} in {}, and CMS's own are not in this month's files.",
@@ -168,7 +172,7 @@ def _other_cut_points(evidence: Evidence, rows: pl.DataFrame) -> None:
 def _held(evidence: Evidence, rows: pl.DataFrame) -> None:
     ratings = evidence.ratings
     rows = rows.join(ratings.inspection_ratings, on="ccn").filter(
-        ~pl.col("history_known"), ~_KEPT, _could_be_theirs(evidence)
+        ~pl.col("history_known"), ~KEPT, _could_be_theirs(evidence)
     )
     boundary = pl.when(CMS > OURS).then(CMS).otherwise(CMS + 1)
     cut = pl.coalesce(pl.when(boundary == stars).then(f"max_{stars}_stars") for stars in range(2, 6))

@@ -6,6 +6,7 @@ from fivestar_pipeline.agreement.withheld import imputed_from_unknowns
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.quality import SIDES
 from fivestar_pipeline.rules.staffing import StaffingExceptions
+from fivestar_pipeline.scoring.inspections.stars import KEPT
 from fivestar_pipeline.scoring.overall import overall_stars
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.refresh import CARRIED, RECORDS, Refresh
@@ -48,13 +49,12 @@ def labelled(rows: pl.DataFrame, refresh: Refresh, ratings: Ratings, rules: Rule
 
 
 def _facts(refresh: Refresh, ratings: Ratings, rules: Rules) -> pl.DataFrame:
-    kept = pl.col("inspection_kept_from").is_not_null()
     inspection = ratings.inspection_ratings.select(
         "ccn",
         capped_by_flag=pl.col("basis").ne(RECORDS) & pl.col("inspection_stars").lt(pl.col("uncapped_stars")),
-        in_extract=pl.col("ranked_in_extract") & ~kept,
-        no_history=~pl.col("history_known") & ~kept,
-        kept=kept,
+        in_extract=pl.col("ranked_in_extract") & ~KEPT,
+        no_history=~pl.col("history_known") & ~KEPT,
+        kept=KEPT,
     )
     staffing = ratings.staffing_points.select(
         "ccn",

@@ -11,7 +11,7 @@ from fivestar_pipeline.agreement.held_back import FITTED, set_apart
 from fivestar_pipeline.agreement.labels import labelled
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.staffing import TURNOVER_MEASURES
-from fivestar_pipeline.scoring.inspections.stars import RANKED_IN_EXTRACT
+from fivestar_pipeline.scoring.inspections.stars import KEPT, RANKED_IN_EXTRACT
 from fivestar_pipeline.scoring.overall import is_withheld, overall_stars
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.refresh import CARRIED, PUBLISHED, RECORDS, Refresh
@@ -242,11 +242,10 @@ def _notes(ratings: Ratings) -> dict[str, str]:
     states, snapshot = ratings.inspection_cut_points, ratings.rating_snapshot
     part_states = states.filter(RANKED_IN_EXTRACT)["state"]
     any_carried = pl.any_horizontal(pl.col(f"{domain}_basis") == CARRIED for domain in DOMAINS)
-    kept = pl.col("inspection_kept_from").is_not_null()
     kept_from = ", ".join(snapshot["inspection_kept_from"].drop_nulls().unique().sort())
     history = (
-        homes(snapshot, kept & pl.col("inspection_stars").is_not_null(), f"CMS has kept {{}} since {kept_from}"),
-        homes(ratings.inspection_ratings, ~pl.col("history_known") & ~kept, "{} may date from an earlier month"),
+        homes(snapshot, KEPT & pl.col("inspection_stars").is_not_null(), f"CMS has kept {{}} since {kept_from}"),
+        homes(ratings.inspection_ratings, ~pl.col("history_known") & ~KEPT, "{} may date from an earlier month"),
     )
     extract = f"not comparable: only some of the homes in {', '.join(part_states)}" if len(part_states) else ""
     implied = "uses a national average worked back from CMS's own hours" * (

@@ -3,10 +3,11 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from fivestar_pipeline.cli.home_text import Row, amount, day_name, month_name, print_heading, rounded, say, stars_text
+from fivestar_pipeline.cli.home_text import Row, amount, day_name, print_heading, rounded, say, stars_text
 from fivestar_pipeline.cli.output import plain, print_table
 from fivestar_pipeline.cli.payments import print_payments
 from fivestar_pipeline.cli.standing import print_special_focus, print_way_up
+from fivestar_pipeline.periods import month_name
 from fivestar_pipeline.scenarios.from_cms_stars import ours_differ
 from fivestar_pipeline.scoring.refresh import CARRIED, NOT_RATED, RECORDS
 from fivestar_pipeline.tables.insights import CAUSES, REASONS

@@ -8,7 +8,6 @@ from datetime import date
 from typing import Any
 
 from fivestar_pipeline.cli.output import plain
-from fivestar_pipeline.periods import first_day
 from fivestar_pipeline.sample import FICTIONAL
 
 Row = dict[str, Any]
@@ -37,10 +36,6 @@ def rounded(value: float | None) -> float | None:
 def amount(count: float | None, thing: str) -> str:
     """Of a figure that may be a fraction, or missing."""
     return f"no {thing}" if count is None else f"{rounded(count):,} {thing}{'s' * (count != 1)}"
-
-
-def month_name(month: str) -> str:
-    return f"{first_day(month):%B %Y}"
 
 
 def day_name(text: str) -> str:

@@ -1,9 +1,10 @@
 """Lays out, for the terminal, the money that hangs on one home's record."""
 
-from fivestar_pipeline.cli.home_text import Row, amount, month_name, rounded, say
+from fivestar_pipeline.cli.home_text import Row, amount, rounded, say
 from fivestar_pipeline.cli.output import plain, print_table
 from fivestar_pipeline.payments.result_tables import COPIED
 from fivestar_pipeline.payments.rules import load_payment_rules
+from fivestar_pipeline.periods import month_name
 from fivestar_pipeline.tables.payment_files import FINE, VBP_PERIODS, VBP_SCORES_OF_A_MEASURE
 from fivestar_pipeline.tables.titles import VBP_MEASURES
 

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fivestar_pipeline.cli.arguments import Commands, command, month_type, reading_workspace
-from fivestar_pipeline.cli.home_text import Row, dollars_type, month_name, print_heading, rounded, say
+from fivestar_pipeline.cli.home_text import Row, dollars_type, print_heading, rounded, say
 from fivestar_pipeline.cli.output import print_table, warn
 from fivestar_pipeline.cli.table_output import add_output, wants_table, write_table
 from fivestar_pipeline.errors import FivestarError
+from fivestar_pipeline.periods import month_name
 
 if TYPE_CHECKING:
     import polars as pl

@@ -12,7 +12,7 @@ import polars as pl
 from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.graphs.monthly import build
 from fivestar_pipeline.insights.next_survey.rolling import AHEAD, homes_to_roll, rolled, why_surveys_wait, with_points
-from fivestar_pipeline.periods import add_months, first_day
+from fivestar_pipeline.periods import add_months, month_name
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import ScoredCitations
 from fivestar_pipeline.scoring.inspections.citations import COMPLAINT, STANDARD, complaint_periods
@@ -98,7 +98,7 @@ def after_next_survey(
         month = add_months(refresh.month, home.select(AHEAD).item())
         notes.append(
             "The new standard survey finds only what you add, and each earlier one moves back a cycle. "
-            f"Complaints count as they will in {first_day(month):%B %Y}."
+            f"Complaints count as they will in {month_name(month)}."
         )
     elif removed:
         raise FivestarError("For this home we start from CMS's cycle scores, so no citation can be taken out of them.")
@@ -158,7 +158,7 @@ def _notes(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     notes = []
     if before["rated_month"] not in (None, after["rated_month"]):
         notes.append(
-            f"CMS has kept this star since {first_day(before['rated_month']):%B %Y}, because the score has not "
+            f"CMS has kept this star since {month_name(before['rated_month'])}, because the score has not "
             "changed. With a new score, the state's current cut points apply."
         )
     if bool(after["abuse_icon"]) != bool(before["abuse_icon"]):

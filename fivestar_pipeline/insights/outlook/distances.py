@@ -9,7 +9,7 @@ from fivestar_pipeline.insights.shown_stars import ours_differs
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.inspection import AbuseIcon
 from fivestar_pipeline.rules.quality import SIDES
-from fivestar_pipeline.scoring.inspections.stars import SCORE_PLACES
+from fivestar_pipeline.scoring.inspections.stars import KEPT, SCORE_PLACES
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.tables.insights import OUTLOOK
 from fivestar_pipeline.tables.titles import month_words, stars_words
@@ -56,7 +56,7 @@ def _inspection(month: str, rules: Rules) -> dict[str, pl.Expr]:
 
     cap = rule.max_stars if (rule := rules.find(AbuseIcon)) else 5
     capped = (pl.col("abuse_icon") & (stars >= cap)).fill_null(False)
-    held = stars.is_not_null() & ((pl.col("rated_month") < month) | pl.col("inspection_kept_from").is_not_null())
+    held = stars.is_not_null() & ((pl.col("rated_month") < month) | KEPT)
     to_next = (score - cut_point(stars + 1)).round(SCORE_PLACES).clip(lower_bound=_SMALLEST_CHANGE)
     notes = (
         pl.when(capped).then(pl.lit(f"The abuse icon caps this star at {cap}.")),

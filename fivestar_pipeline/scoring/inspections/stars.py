@@ -19,6 +19,7 @@ SCORE_PLACES = 3
 _TOO_NEW_FOOTNOTE = (1,)
 
 SCORE = pl.col("inspection_score")
+KEPT = pl.col("inspection_kept_from").is_not_null()
 RANKED_IN_EXTRACT = pl.col("partial") & pl.col("source").is_in(["state", "national"])
 """Of a row of `inspection_cut_points`."""
 
