@@ -15,7 +15,7 @@ HOMES = "providers"
 """The table with a row for each of a month's homes."""
 ALLOWED = "ALLOW_FEWER_HOMES"
 _FULLER = "fuller_release"
-_HOME_CHANGE_PCT, _A_FEW_HOMES = 3, 2
+_HOME_CHANGE_PCT, _A_FEW_HOMES, _A_FEW_AT_MOST_PCT = 3, 2, 25
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,11 @@ class Fuller:
     release: Release
 
 
-def home_change_pct(settings: Settings) -> float:
-    chosen_pct = settings.percent("HOME_CHANGE_PCT")
-    return _HOME_CHANGE_PCT if chosen_pct is None else chosen_pct
+def home_change_pct(settings: Settings, homes: int) -> float:
+    """By how much a month of so many `homes` may differ from another. One small state may well gain or lose two."""
+    if (chosen_pct := settings.percent("HOME_CHANGE_PCT")) is not None:
+        return chosen_pct
+    return max(_HOME_CHANGE_PCT, min(100 * _A_FEW_HOMES / homes, _A_FEW_AT_MOST_PCT))
 
 
 def fuller_of(stored: Stored) -> Fuller | None:
@@ -69,6 +71,4 @@ def _replaced(draft: Draft) -> Stored | None:
 
 
 def _has_far_fewer(draft: Draft, before: int) -> bool:
-    """A file of one small state may well lose a home or two."""
-    usual = max(before * home_change_pct(draft.workspace.settings) / 100, min(_A_FEW_HOMES, before / 4))
-    return before - draft.table(HOMES).height > usual
+    return 100 * (before - draft.table(HOMES).height) / before > home_change_pct(draft.workspace.settings, before)

@@ -48,14 +48,14 @@ def payments_agree_with_cms(reconciliation: DataFrame) -> Verdict:
 @MONTH.check(RATING_SNAPSHOT, is_error=True)
 def home_count_steady(month: str, rating_snapshot: DataFrame, workspace: Workspace) -> Verdict:
     """The number of homes is within FIVESTAR_HOME_CHANGE_PCT of the month before."""
-    limit_pct, homes, previous = home_change_pct(workspace.settings), rating_snapshot.height, None
+    homes, previous = rating_snapshot.height, None
     with suppress(StoreError):
         previous = workspace.store.before(MONTHLY, month)
     if previous is None or previous.key < add_months(month, -_HOMES_COMPARED_WITHIN_MONTHS):
         return None, f"{counted(homes, 'home')}. No month of the year before is stored to compare with.", {}
     before = previous.manifest.tables["providers"]["rows"]
-    change_pct = 100 * (homes - before) / before
-    change = f"{change_pct:+.1f}%; the limit is {limit_pct:g}%"
+    change_pct, limit_pct = 100 * (homes - before) / before, home_change_pct(workspace.settings, before)
+    change = f"{change_pct:+.1f}%; the limit is {limit_pct:.3g}%"
     text = f"{counted(homes, 'home')}, against {before:,} in {previous.key} ({change})."
     return abs(change_pct) <= limit_pct, text, {"homes": homes, "change_pct": round(change_pct, 2)}
 

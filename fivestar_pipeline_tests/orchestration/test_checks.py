@@ -8,7 +8,8 @@ from fivestar_pipeline.agreement.floors import agreement_verdict
 from fivestar_pipeline.engine.draft import Draft
 from fivestar_pipeline.errors import FivestarError
 from fivestar_pipeline.graphs import monthly_checks as checks
-from fivestar_pipeline.store.records import MONTHLY
+from fivestar_pipeline.store.records import MONTHLY, Manifest, Release
+from fivestar_pipeline.store.table_result import TableResult
 from fivestar_pipeline_tests.building import build_month, sharing_tables, workspace_at
 from fivestar_pipeline_tests.releases import edited, only, release, with_cells, write_folder
 
@@ -43,8 +44,33 @@ def test_a_change_of_method_shows_at_its_stage(shrunk):
 def test_a_sudden_change_in_the_number_of_homes(shrunk):
     check = checks.home_count_steady
     assert shrunk(check, "2026-02")[0] is None
-    assert shrunk(check, "2026-03")[:2] == (False, "36 homes, against 40 in 2026-02 (-10.0%; the limit is 3%).")
+    assert shrunk(check, "2026-03")[:2] == (False, "36 homes, against 40 in 2026-02 (-10.0%; the limit is 5%).")
     assert shrunk(check, "2026-03", HOME_CHANGE_PCT="10")[0]
+
+
+@pytest.mark.parametrize(
+    ("before", "homes", "settings", "passes"),
+    [
+        (20, 22, {}, True),
+        (20, 23, {}, False),
+        (20, 18, {}, True),
+        (20, 17, {}, False),
+        (4, 3, {}, True),
+        (4, 2, {}, False),
+        (100, 97, {}, True),
+        (100, 96, {}, False),
+        (20, 21, {"HOME_CHANGE_PCT": "3"}, False),
+    ],
+)
+def test_a_small_state_may_gain_or_lose_two_homes(tmp_path, before, homes, settings, passes):
+    def rows(count):
+        return pl.DataFrame({"ccn": range(count)})
+
+    workspace = workspace_at(tmp_path, **settings)
+    workspace.store.admit(True)
+    table = TableResult.of("providers", "", rows(before), [], {})
+    workspace.store.commit(MONTHLY, "2026-02", [table], Manifest(Release(()), {}, {}, [], {}))
+    assert checks.home_count_steady("2026-03", rows(homes), workspace)[0] is passes
 
 
 @pytest.mark.parametrize(("status", "passes"), [("second_hand", True), ("assumed", False), ("unknown", False)])
