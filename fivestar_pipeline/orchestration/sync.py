@@ -194,7 +194,7 @@ class _Ledger:
                 heard
                 and heard.storage_id >= due_after
                 and said(heard, "version") == version[: events.VERSION_LENGTH]
-                and self._is_heard_as_old(name, heard) == self._is_old(name, stored)
+                and self._is_heard_as_old(name, stored, heard) == self._is_old(name, stored)
             ):
                 heard_at[name] = heard.storage_id
             else:
@@ -211,10 +211,10 @@ class _Ledger:
         """Whether it is a table whose code has changed since it was made."""
         return name in stored.manifest.tables and stored.code_of(name) != self.graph.code_versions[name]
 
-    def _is_heard_as_old(self, name: str, heard: dg.EventLogRecord) -> bool:
+    def _is_heard_as_old(self, name: str, stored: Stored, heard: dg.EventLogRecord) -> bool:
         tags = heard.asset_materialization.tags if heard.asset_materialization else None
         code = self.graph.code_versions.get(name)
-        return code is not None and (tags or {}).get(_CODE_VERSION_TAG, code) != code
+        return name in stored.manifest.tables and (tags or {}).get(_CODE_VERSION_TAG, code) != code
 
     def _materialization(self, build: AsStored, name: str, version: str) -> dg.AssetMaterialization:
         stored = build.stored

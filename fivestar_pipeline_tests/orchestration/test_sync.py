@@ -91,6 +91,13 @@ def test_a_new_instance_learns_the_stored_months_and_a_second_sync_does_nothing(
     assert sync(instance, workspace, Names()) == [] and events(instance) == heard
 
 
+@pytest.mark.long
+def test_the_sync_that_ends_a_run_repeats_none_of_its_tables(instance, settings, inbox):
+    put(inbox, f"nursing-homes_{APRIL}-25.zip", zipped(corrected(release(APRIL))))
+    assert run_job(instance, settings, "monthly_refresh", APRIL).success
+    assert list(runless(instance, APRIL)) == [] and list(runless(instance, FEBRUARY)) == ASSETS
+
+
 def test_a_sync_that_runs_out_of_time_or_meets_damage_leaves_the_rest_for_the_next(
     instance, settings, workspace, data_dir
 ):
