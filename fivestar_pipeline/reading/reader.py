@@ -77,7 +77,8 @@ class _Reader:
         self.extras = []
         for position, header in enumerate(layout.headers):
             if table.extra_headers and re.fullmatch(table.extra_headers, name := header.strip()):
-                self.positions[name] = position
+                if self.positions.setdefault(name, position) != position:
+                    raise self._refusal(f'the header has two columns "{name}". Remove one.')
                 self.extras.append(Column(name, kinds.NUMBER, name))
         self.columns += self.extras
         self.labels = {name: layout.headers[position].strip() for name, position in self.positions.items()}

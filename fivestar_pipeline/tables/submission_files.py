@@ -26,6 +26,8 @@ FACILITY_FILE = Table(
 )
 
 _OF_A_PAYER = ("", " Type", " Source", " Class", " Group", " Category", " Name", " Code")
+_OTHER_WORDS_FOR_PAYER = ("Primary Payer", "Payment Source", "Pay Type", "Financial Class", "Insurance")
+_OTHER_WORDS_FOR_CENSUS = ("Daily Census", "Midnight Census", "Census Count", "Resident Count", "Resident Days")
 CENSUS_FILE = Table(
     "daily_census",
     "The residents on each day of the homes whose own PBJ submissions are given.",
@@ -36,7 +38,7 @@ CENSUS_FILE = Table(
             "residents",
             INTEGER,
             "Residents in the home, or those of the payer.",
-            ("Residents", "Total Residents", "Total Census", "Census"),
+            ("Residents", "Total Residents", "Total Census", "Census", *_OTHER_WORDS_FOR_CENSUS),
             required_with=("payer",),
             minimum=0,
         ),
@@ -44,13 +46,13 @@ CENSUS_FILE = Table(
             "payer",
             TEXT,
             "Who pays, in a census with a row for each payer. A day's rows are added up, unless one is their total.",
-            (*(word + more for word in ("Payer", "Payor") for more in _OF_A_PAYER), "Primary Payer", "Payment Source"),
+            (*(word + more for word in ("Payer", "Payor") for more in _OF_A_PAYER), *_OTHER_WORDS_FOR_PAYER),
         ),
         Column(
             "payer_columns",
             TEXT,
             "Marks a census with a column for each payer. Without `residents`, those columns are added up.",
-            ("Medicaid", "Medicare"),
+            tuple(name + more for name in ("Medicaid", "Medicare") for more in ("", " A", " Census", " Days")),
             only_describes=True,
         ),
     ),
@@ -58,10 +60,16 @@ CENSUS_FILE = Table(
     marks=(("ccn",), ("date",), ("residents", "payer_columns")),
 )
 
+# What a census calls a day's total, and a line or column that is no payer's residents. "Iowa Total Care" is a payer.
+ALL_PAYERS = (
+    r"((grand|daily|day|facility) )?totals?( (census|residents|in.?house|all pay[eo]rs))?:?"
+    r"|all( pay[eo]rs| residents)?|sum|census"
+)
+NO_PAYER = r"%|percent|^(sub.?)?total|total\W*$|bed.?hold|vacant|empty|available|licensed|admi[st]|discharge"
 PAYER_HEADERS = (
-    r"(?i)total|(?!.*(%|pct|percent|rate|mix|total|beds|rooms))"
-    r"(.*[^a-z])?(medicaid|medi.cal|medicare|private|self.?pay|managed|insurance|commercial|hospice|hmo|va|veterans?"
-    r"|others?)([^a-z].*)?"
+    rf"(?i){ALL_PAYERS}|(?!.*({NO_PAYER}|pct|rate|mix|total|beds|rooms))"
+    r"(.*[^a-z])?(medicaid|medi.cal|medicare|(private|self).?pay|private|managed|insurance|commercial|hospice|hmo|mco"
+    r"|va|veterans?|others?)([^a-z].*)?"
 )
 
 BESIDE_SUBMISSIONS = (FACILITY_FILE, CENSUS_FILE)
