@@ -8,7 +8,7 @@ import polars as pl
 from fivestar_pipeline.reading.ccn import is_of_nursing_home, stands_for_ccn, without_suffix
 from fivestar_pipeline.reading.faults import a_few, printable
 from fivestar_pipeline.reading.headers import header_key
-from fivestar_pipeline.tables.home_list import CCN_HEADERS, NOT_CCN_HEADERS
+from fivestar_pipeline.tables.home_list import CCN_HEADERS, LAST_CCN_HEADERS, NO_CCN_CELLS, NOT_CCN_HEADERS
 from fivestar_pipeline.tables.kinds import is_blank, tidy
 
 
@@ -19,7 +19,8 @@ def ccn_column(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> tuple[i
         rank = next((rank for rank, words in enumerate(CCN_HEADERS) if re.fullmatch(words, key)), len(CCN_HEADERS))
         if rank and re.search(NOT_CCN_HEADERS, key):
             continue
-        cells = [without_suffix(tidy(row[at])) for row in rows if at < len(row) and not is_blank(row[at])]
+        rank = len(CCN_HEADERS) if re.search(LAST_CCN_HEADERS, key) else rank
+        cells = [without_suffix(tidy(row[at])) for row in rows if at < len(row) and not _has_none(row[at])]
         has_homes = 2 * sum(map(is_of_nursing_home, cells)) > len(cells)
         if not rank or has_homes or (rank < len(CCN_HEADERS) and any(map(stands_for_ccn, cells))):
             ranked.append((bool(rank) and not has_homes, rank, at))
@@ -34,7 +35,7 @@ def ccn_column(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> tuple[i
 def bare_ccns(cells: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """Without suffixes, nor the rows that have no CCN, as a state's homes that are only licensed have not."""
     texts = cells["ccn"].cast(pl.String)
-    bare = {cell: None if is_blank(cell) else without_suffix(tidy(cell)) for cell in texts.unique().drop_nulls()}
+    bare = {cell: None if _has_none(cell) else without_suffix(tidy(cell)) for cell in texts.unique().drop_nulls()}
     kept = cells.with_columns(texts.replace(bare)).drop_nulls("ccn")
     repairs = []
     if changed := sorted(f"{tidy(cell)} is {ccn}" for cell, ccn in bare.items() if ccn and ccn != tidy(cell)):
@@ -42,3 +43,7 @@ def bare_ccns(cells: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     if lacking := cells.height - kept.height:
         repairs.append(f"{lacking:,} of its rows had no CCN, and {'was' if lacking == 1 else 'were'} left out")
     return kept, repairs
+
+
+def _has_none(cell: str) -> bool:
+    return is_blank(cell) or bool(re.fullmatch(NO_CCN_CELLS, tidy(cell)))

@@ -9,7 +9,13 @@ from itertools import islice
 import polars as pl
 
 from fivestar_pipeline.errors import InputError
-from fivestar_pipeline.reading.ccn import may_be_nursing_home, stands_for_ccn, without_suffix
+from fivestar_pipeline.reading.ccn import (
+    PATTERN,
+    is_of_nursing_home,
+    may_be_nursing_home,
+    stands_for_ccn,
+    without_suffix,
+)
 from fivestar_pipeline.reading.containers import HEAD_BYTES, Member
 from fivestar_pipeline.reading.faults import printable
 from fivestar_pipeline.reading.headers import doubt, header_key, is_marked, locate
@@ -174,19 +180,23 @@ def _list_layout(text: str, table: Table) -> Layout | None:
     if not layouts:
         return None
     layout = max(layouts, key=lambda each: sum(bool(header.strip()) for header in each.headers))
-    rows = list(islice(records("\n".join(layout.below_header), layout.separator), _FIRST_ROWS))
+    # A state's roster may open with hundreds of places that have no CCN.
+    rows = list(records("\n".join(layout.below_header), layout.separator))
     if not (chosen := ccn_column(layout.headers, rows)):
         return layout if "ccn" in layout.positions else None
     return replace(layout, positions={**layout.positions, "ccn": chosen[0]}, remarks=tuple(chosen[1]))
 
 
 def _bare_layout(name: str, text: str, table: Table) -> Layout | None:
-    """From the first line that opens with a CCN. Nothing says what any further column holds."""
+    """From the first line that opens with a CCN, or the top one if it has one. Other columns are not known."""
     lines = text.split("\n")
     for above, line in enumerate(lines[:_TITLE_LINES]):
         separator, cells = split(line)
         cells = [without_suffix(tidy(cell)) for cell in cells]
-        if (at := next((at for at, cell in enumerate(cells) if cell), None)) is None or not stands_for_ccn(cells[at]):
+        places = [at for at, cell in enumerate(cells) if cell][:1]
+        if not above and len(re.findall(r"\d\d\w\d{3}", line)) == 1:
+            places += [at for at, cell in enumerate(cells) if re.match(PATTERN, cell) and is_of_nursing_home(cell)]
+        if (at := next((at for at in places if stands_for_ccn(cells[at])), None)) is None:
             continue
         rows = [[tidy(cell) for cell in fields(each, separator)] for each in lines[above:]]
         beside = [cell for row in rows for cell in row[at + 1 :] if cell]

@@ -8,12 +8,15 @@ from fivestar_pipeline.tables.kinds import CODE, TEXT
 
 # Patterns for a header without its case, spacing and punctuation: the surest first.
 CCN_HEADERS = (
-    r"ccns?|ccnnumber|cmscertificationnumber(ccn)?|federalprovidernumber|provnum",
-    r".*(ccn|certificationn).*",
+    r"ccns?|ccnnumber|cmscertificationnumber(ccn)?|federalprovidernumber|provnum|prvdrnum",
+    r".*(ccn|certificationn).*|.*(certification|ptan)",
     r".*(medicare|cms|oscar|fed).*(number|num|nbr|no|id)|.*medicare(provider)?",
     r".*prov(ider)?(number|num|nbr|no|id)?",
 )
-NOT_CCN_HEADERS = r"zip|postal|phone|npi|tax|licen|^(?!.*medicare).*medicaid"
+# These may well hold CCNs, though seldom the home's own of today.
+LAST_CCN_HEADERS = r"^(old|state)|previous|prior|former|related|crossref|parent"
+NO_CCN_CELLS = r"(?i)0+|tbd|pending|unknown|(not|non).?(certified|applicable)|\w+ only"
+NOT_CCN_HEADERS = r"zip|post(al|code)|phone|npi|tax|licen|^(?!.*medicare).*medicaid"
 
 HOME_LIST = Table(
     "home_list",

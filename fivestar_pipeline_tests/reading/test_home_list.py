@@ -33,6 +33,7 @@ def read(tmp_path):
         "015009\n29E021\n315001\n".encode("utf-16"),
         gzip.compress(b"015009\n29E021\n315001\n", mtime=0),
         "Facility,Medicare Provider Number\nOak,015009\nElm,29E021\nAsh,315001\n",
+        "Oak,015009\nElm,29E021\nAsh,315001\n",
         "CCN\n15009\n29E021\n315001\n",
         "Name\tState\tCMS Certification Number (CCN)\nA\tAL\t15009\nB\tNV\t2.90E+22\nC\tNew Jersey\t315001\n",
     ],
@@ -98,6 +99,8 @@ def test_whatever_is_passed_over_is_named(read):
         ("", "it is empty"),
         ("ccn,group\n", "lists no homes"),
         ("name\nOak Court\n", "shows no CCNs"),
+        ("Name,Medicaid ID\nOak,335001\n", "shows no CCNs"),
+        ('["015009", "315001", "315002"]', "JSON"),
         ("015009, 015010\n", "several CCNs on a line"),
         ("015009\nOak\nElm\nAsh\n", 'line 2, "Oak"'),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "save it as xlsx"),
@@ -121,6 +124,10 @@ def test_what_is_no_list_is_refused(read, content, words):
         ("facility_id,facility_medicare_number", "120044", None),
         ("Medicaid Provider Number,FED_PROV_NO", "335001", None),
         ("ZIP,CMS Certification Number (CCN) 2026", "35801", None),
+        ("CROSS_REF_PROVIDER_NUMBER,PRVDR_NUM", "335001", 'from "PRVDR_NUM"'),
+        ("Previous CCN,Current CCN", "335001", 'from "Current CCN", and not from "Previous CCN"'),
+        ("State Provider Number,Certification #", "335001", 'from "Certification #"'),
+        ("Vendor No,PTAN", "335001", 'from "PTAN"'),
         ("Licence,Cert", "335001", 'its CCNs were taken from "Cert"'),
     ],
 )
@@ -140,8 +147,8 @@ def test_an_enrolment_s_suffix_is_dropped(read, header, spelling):
 
 
 def test_a_roster_s_homes_with_no_ccn_are_counted(read):
-    found = read("Name,State,Medicare No.\n" + "A,AL,\nB,AL,N/A\n" * 3 + "C,AL,015009\n")
-    assert found.ccns == ["015009"] and "6 of its rows had no CCN" in found.notes[0]
+    found = read("Name,State,Medicare No.\n" + "A,AL,\nB,AL,N/A\nC,AL,Medicaid only\n" * 100 + "D,AL,015009\n")
+    assert found.ccns == ["015009"] and "300 of its rows had no CCN" in found.notes[0]
 
 
 def test_only_a_few_of_many_unknown_homes_are_named():
