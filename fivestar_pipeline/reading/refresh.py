@@ -16,6 +16,7 @@ from fivestar_pipeline.reading.reader import Reading, read_table
 from fivestar_pipeline.reading.unknowns import Filled, column_gaps
 from fivestar_pipeline.tables.declaration import Table
 from fivestar_pipeline.tables.gaps import Gap
+from fivestar_pipeline.tables.payment_files import FINE, FINE_ID, PENALTIES, PENALTY_FILE
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.refresh_files import CITATIONS, INTERVALS, OWN_MEASURES
 from fivestar_pipeline.words import counted
@@ -36,6 +37,7 @@ def repeated_citations(citations: pl.DataFrame) -> int:
 
 
 def read_refresh_table(members: Sequence[Member], table: Table, month: str, strict: bool = True) -> Reading:
+    table = PENALTY_FILE if table is PENALTIES else table
     readings = [(member.name, read_refresh_file(member, table, month, strict)) for member in members]
     whole = readings[0][1] if len(readings) == 1 else _joined(readings, table, month)
     if table is PROVIDER_FILE and whole.rows.is_empty():
@@ -58,7 +60,8 @@ def _with_missing_pages(whole: Reading, parts: Mapping[Member, Reading], table: 
 def _joined(readings: Sequence[tuple[str, Reading]], table: Table, month: str) -> Reading:
     """A column on which stars rest is unknown for every row when some part lacks it: its blanks would read as "no"."""
     parts = [Part(name, reading.rows, _unknown_columns(reading, table)) for name, reading in readings]
-    joined = join(parts, table, _SAME_ROW.get(table, table.order))
+    in_each = [name for name in table.order if not any(name in part.absent_columns for part in parts)]
+    joined = join(parts, table, _SAME_ROW.get(table, in_each))
     everywhere = {name for name in table.schema if all(name in part.absent_columns for part in parts)}
     dropped = {name: part for name, part in joined.lacking.items() if name not in everywhere and table[name].bears_on}
     rows = joined.rows.with_columns(pl.lit(None, table.schema[name]).alias(name) for name in dropped)
@@ -85,6 +88,7 @@ def _unknown_columns(reading: Reading, table: Table) -> list[str]:
 
 
 def read_refresh_file(member: Member, table: Table, month: str, strict: bool = True) -> Reading:
+    table = PENALTY_FILE if table is PENALTIES else table
     reading = read_table(member, table, month, strict or table in _ALWAYS_STRICT)
     rows = reading.rows
     days = rows["processing_date"].unique().drop_nulls().to_list() if "processing_date" in rows else []
@@ -92,6 +96,9 @@ def read_refresh_file(member: Member, table: Table, month: str, strict: bool = T
         cause = f"some rows have a Processing Date in {', '.join(others[:3])}, not {month}."
         way_out = "A file under one of CMS's names is taken for one month's: rename it, to have each month rated."
         raise InputError(f"{member.name}: {cause} {way_out}", table.name)
+    # Equal fines are real, so only their ids can show that a join repeated them.
+    if table is PENALTY_FILE and len(ids := rows.filter(kind=FINE)[FINE_ID.name]) and not ids.has_nulls():
+        return _without_copies(member.name, reading, table)
     return _once_each(member.name, reading) if table is CITATIONS and repeated_citations(rows) else reading
 
 
@@ -101,8 +108,14 @@ def _once_each(name: str, citations: Reading) -> Reading:
     surveys = rows.group_by("ccn", "survey_date").agg(repeated=pl.struct(_CITATION).is_duplicated().mean())
     if repeated_citations(rows) <= most and not surveys["repeated"].is_in([0.0, 1.0]).all():
         return citations
-    (mended := Mending(rows.with_row_index(ROW), CITATIONS, {})).drop_copies()
-    if (repeated := repeated_citations(rows := mended.rows.drop(ROW))) > most:
+    citations = _without_copies(name, citations, CITATIONS)
+    if (repeated := repeated_citations(citations.rows)) > most:
         said = counted(repeated, "row is a duplicate", "rows are duplicates")
         raise InputError(f"{name}: {said} of another citation. Remove them.", CITATIONS.name)
-    return replace(citations, rows=rows, repairs=[*citations.repairs, *(f"{name}: {each}." for each in mended.repairs)])
+    return citations
+
+
+def _without_copies(name: str, reading: Reading, table: Table) -> Reading:
+    (mended := Mending(reading.rows.with_row_index(ROW), table, {})).drop_copies()
+    repairs = [*reading.repairs, *(f"{name}: {each}." for each in mended.repairs)]
+    return replace(reading, rows=mended.rows.drop(ROW), repairs=repairs)

@@ -24,7 +24,7 @@ from fivestar_pipeline.tables import kinds
 from fivestar_pipeline.tables.declaration import Column
 from fivestar_pipeline.words import counted
 
-NUMERIC = (kinds.NUMBER, kinds.INTEGER)
+NUMERIC = (kinds.NUMBER, kinds.DOLLARS, kinds.INTEGER)
 
 
 @dataclass
@@ -90,6 +90,8 @@ class Coercion:
 
     def _numbers(self, columns: list[Column]) -> list[pl.Series]:
         spelled = [column for column in columns if self.cells.schema[column.name] == pl.String]
+        dollars = pl.col([column.name for column in spelled if column.kind is kinds.DOLLARS])
+        self.cells = self.cells.with_columns(dollars.str.replace(r"^([$ ]*\d{1,3})[.,](\d{3}[$ ]*)$", "${1}${2}"))
         plain = {column.name: self.cells[column.name].cast(pl.Float64, strict=False) for column in spelled}
         odd = {name: self.cells[name].filter(values.is_null()).unique().drop_nulls() for name, values in plain.items()}
         if any(not kinds.is_blank(cell) for cells in odd.values() for cell in cells):

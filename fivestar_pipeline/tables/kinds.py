@@ -79,7 +79,7 @@ _FOOTNOTE_WORDS = (
     (r"special focus", "18"),
     (r"registered nurse|audit|either did not submit", "12"),
     (r"did not meet the criteria", "6"),
-    (r"too small", "9"),
+    (r"too small|case minimum|not have sufficient data", "9"),
     (r"missing|not submitted", "10"),
     (r"not enough data|not available", "2"),
 )
@@ -114,6 +114,8 @@ FLAG = Kind("yes or no", pl.Boolean(), _flag)
 FOOTNOTE = Kind("footnote", pl.String(), _footnote, is_never_zero=True)
 DATE = DateKind("date", pl.Date(), is_never_zero=True)
 NUMBER = Kind("number", pl.Float64())
+DOLLARS = Kind("number", pl.Float64())
+"""It never has three decimals, so 12.345 is in thousands."""
 INTEGER = Kind("whole number", pl.Int64())
 SMALL_INTEGER = Kind("whole number", pl.Int8())
 """For the stars of a table that is read many months at a time."""

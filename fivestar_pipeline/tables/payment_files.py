@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from fivestar_pipeline.tables.declaration import Column, Table
+from fivestar_pipeline.tables.declaration import Column, NoValue, Table
 from fivestar_pipeline.tables.identity import HOME, HOME_NAME, HOME_STATE, PROCESSING_DATE
-from fivestar_pipeline.tables.kinds import DATE, INTEGER, NUMBER, TEXT, Kind
+from fivestar_pipeline.tables.kinds import CODE, DATE, DOLLARS, FOOTNOTE, INTEGER, NUMBER, TEXT, Kind
 
 FINE, DENIAL = "fine", "payment_denial"
 
@@ -32,7 +32,7 @@ PENALTIES = Table(
             required=True,
             nullable=False,
         ),
-        Column("amount_dollars", NUMBER, "The fine.", ("Fine Amount", "fine_amt"), minimum=0),
+        Column("amount_dollars", DOLLARS, "The fine.", ("Fine Amount", "fine_amt"), minimum=0),
         Column(
             "denial_start_date",
             DATE,
@@ -52,6 +52,10 @@ PENALTIES = Table(
     named=r"penalties|^g6vvu9sr",
     optional=True,
 )
+
+FINE_ID = Column("fine_id", CODE, "Tells equal fines apart from repeats of one.", ("Fine ID",))
+PENALTY_FILE = replace(PENALTIES, columns=(*PENALTIES.columns, FINE_ID), order=(*PENALTIES.order, FINE_ID.name))
+"""The penalties as they are read. The id is not stored."""
 
 PENALTY_SUMS = (
     Column("fines", INTEGER, "How many fines it had in the last three years."),
@@ -84,6 +88,15 @@ VBP_SCORES_OF_A_MEASURE = ("achievement", "improvement")
 _YEARS = range(2015, 2036)
 
 
+def _footnote(column: Column) -> Column:
+    headers = tuple(f"Footnote -- {header}" for header in column.headers)
+    return Column(f"{column.name}_footnote", FOOTNOTE, "Why it is missing.", headers, only_describes=True)
+
+
+def _footnoted(column: Column) -> Column:
+    return replace(column, no_value=NoValue(f"{column.name}_footnote", (9,)))
+
+
 def _rate(measure: str, period: str) -> Column:
     words = VBP_MEASURES[measure][0]
     years = dict.fromkeys((VBP_PERIODS[period], *_YEARS))
@@ -100,9 +113,9 @@ def _score(measure: str, score: str) -> Column:
     return Column(f"cms_{measure}_{score}", NUMBER, f"CMS's {score} score for it.", headers, minimum=0, maximum=100)
 
 
-VBP_RATES = tuple(_rate(measure, period) for measure in VBP_MEASURES for period in VBP_PERIODS)
+VBP_RATES = tuple(_footnoted(_rate(measure, period)) for measure in VBP_MEASURES for period in VBP_PERIODS)
 VBP_ANSWERS = (
-    *(_score(measure, score) for measure in VBP_MEASURES for score in VBP_SCORES_OF_A_MEASURE),
+    *(_footnoted(_score(measure, score)) for measure in VBP_MEASURES for score in VBP_SCORES_OF_A_MEASURE),
     Column("cms_performance_score", NUMBER, "CMS's performance score.", ("Performance Score",), minimum=0, maximum=100),
     Column("cms_multiplier", NUMBER, "CMS's multiplier.", ("Incentive Payment Multiplier",), minimum=0.9, maximum=1.1),
 )
@@ -116,6 +129,7 @@ VBP_FILE = Table(
         HOME_STATE,
         *VBP_RATES,
         *VBP_ANSWERS,
+        *(_footnote(column) for column in (*VBP_RATES, *VBP_ANSWERS) if column.no_value),
     ),
     key=("ccn",),
     marks=(("ccn",), ("cms_multiplier", "readmissions_performance")),

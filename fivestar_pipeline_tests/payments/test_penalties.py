@@ -47,6 +47,26 @@ def test_each_layout_reads_and_equal_fines_stay(tmp_path, header):
     assert reading.repairs == []
 
 
+def test_ids_tell_equal_fines_from_those_that_a_join_repeated(tmp_path):
+    rows, header = [[*FINE, 71], [*FINE, 72], [*DENIAL, None]], f"{SHORT},Fine ID"
+    joined = file(tmp_path, f"{header},Owner", [[*row, owner] for row in rows for owner in "AB"])
+    pages = [file(tmp_path, header, rows[:1], "1.csv"), file(tmp_path, header, rows[1:], "2.csv")]
+    for files in ([joined], pages):
+        assert read_optional(files, PENALTIES, "2019-01", True).rows["amount_dollars"].to_list() == [650, 650, None]
+
+
+@pytest.mark.parametrize(("cell", "dollars"), [("12.345", 12345), ("12,345", 12345), ("1.234,50", 1234.5)])
+def test_a_fine_never_has_three_decimals(tmp_path, cell, dollars):
+    (path := tmp_path / "a.csv").write_text(f"ccn;date;kind;amount_dollars\n015001;2018-03-05;Fine;{cell}\n")
+    assert read_table(members(path)[0], PENALTIES).rows["amount_dollars"].item() == dollars
+
+
+def test_a_copy_with_fewer_columns_adds_no_denial(tmp_path):
+    copy = file(tmp_path, SHORT.partition(",payden")[0], [FINE[:5], DENIAL[:5]], "copy.csv")
+    rows = read_optional([file(tmp_path, SHORT, [FINE, DENIAL]), copy], PENALTIES, "2019-01", True).rows
+    assert rows["kind", "days"].rows() == [("fine", None), ("payment_denial", 12)]
+
+
 def test_parts_that_overlap_count_a_fine_as_often_as_one_of_them_does(tmp_path):
     parts = [file(tmp_path, SHORT, [FINE, FINE]), file(tmp_path, SHORT, [FINE, FINE, DENIAL], "b.csv")]
     assert read_optional(parts, PENALTIES, "2019-01", strict=True).rows.height == 3
