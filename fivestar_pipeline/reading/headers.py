@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import combinations
 
 from fivestar_pipeline.tables.declaration import Table
 
@@ -27,6 +28,8 @@ _CUTS = (
     r"(.{31,32})",  # Stata and SAS
     r"(.{62,63})",  # PostgreSQL
 )
+# A suffix of the user's own choosing, such as _cms or " (left)".
+_CHOSEN_SUFFIX = re.compile(r"(.+?)([._][^\W_]+| ?\(\w+\))")
 _SHORTEST_STEM = 20
 _ADDED = re.compile(f"^(?:{'|'.join(_ADDED_IN_FRONT)})")
 _SUFFIX = re.compile(f"(?:{'|'.join(_SUFFIXES)})+$", re.IGNORECASE)
@@ -50,7 +53,7 @@ def locate(table: Table, headers: Sequence[str]) -> dict[str, int]:
 def candidates(table: Table, headers: Sequence[str]) -> dict[str, list[int]]:
     """Every place with one of a column's headers: whole ones before cut ones, and then in the order declared."""
     found: dict[str, list[tuple[bool, int, int]]] = {}
-    others = of_other_tables(table, headers)
+    others, headers = of_other_tables(table, headers), _with_known_suffixes(table, tuple(headers))
     for position, header in enumerate(headers):
         is_cut, fitting = _fits(table, header) if position not in others else (False, {})
         for name, rank in fitting.items() if len(fitting) == 1 or not is_cut else ():
@@ -60,6 +63,7 @@ def candidates(table: Table, headers: Sequence[str]) -> dict[str, list[int]]:
 
 def of_other_tables(table: Table, headers: Sequence[str]) -> set[int]:
     """Of the columns that a join doubled, the places of those that came from the other side."""
+    headers = _with_known_suffixes(table, tuple(headers))
     if not any(_is_suffixed(table, header) for header in headers):
         return set()
     places: dict[str, list[int]] = {}
@@ -99,6 +103,21 @@ def doubt(table: Table, headers: Sequence[str]) -> str | None:
 
 def is_marked(table: Table, located: dict[str, int]) -> bool:
     return bool(table.marks) and all(any(name in located for name in group) for group in table.marks)
+
+
+@lru_cache(maxsize=256)
+def _with_known_suffixes(table: Table, headers: tuple[str, ...]) -> tuple[str, ...]:
+    """Any two suffixes are a join's when several of our columns stand first under the one, and then under the other."""
+    sides: dict[str, dict[str, int]] = {}
+    for at, header in enumerate(headers):
+        match = _CHOSEN_SUFFIX.fullmatch(header.strip())
+        if match and header_key(match[1]) in _accepted(table) and not _fits(table, header)[1]:
+            sides.setdefault(match[2], {})[match[1]] = at
+    for left, right in combinations(sides.values(), 2):
+        if len(left) > 1 and left.keys() == right.keys() and max(left.values()) < min(right.values()):
+            known = {at: stem + suffix for side, suffix in ((left, "_x"), (right, "_y")) for stem, at in side.items()}
+            return tuple(known.get(at, header) for at, header in enumerate(headers))
+    return headers
 
 
 @lru_cache(maxsize=16_384)

@@ -9,9 +9,11 @@ import xlsxwriter
 from fivestar_pipeline.errors import InputError
 from fivestar_pipeline.qip.input_tables import NHSN_WEEKLY
 from fivestar_pipeline.reading.containers import members
+from fivestar_pipeline.reading.headers import locate
 from fivestar_pipeline.reading.reader import read_table
 from fivestar_pipeline.reading.refresh import read_refresh_file
 from fivestar_pipeline.records.inputs import read_daily
+from fivestar_pipeline.tables.payment_files import VBP_FILE
 from fivestar_pipeline.tables.provider_file import PROVIDER_FILE
 from fivestar_pipeline.tables.record_files import DAILY_FILE
 from fivestar_pipeline.tables.refresh_files import CITATIONS, MDS_MEASURES
@@ -59,6 +61,13 @@ def test_a_measure_s_footnote_wins_unless_it_was_itself_filled_in(file):
     assert filled.rows["value"].to_list() == [2.5, 3.5, 4.5] and "filled in for every row" in filled.repairs[0]
 
 
+def test_a_rate_of_value_based_purchasing_is_blank_beside_too_few_cases(file):
+    rate = "Performance Period: FY 2024 Risk-Standardized Readmission Rate"
+    notes = ["---", "Under the case minimum.", "It did not have sufficient data.", "Corrected on review."]
+    rows = [["ccn", rate, f"Footnote -- {rate}"], *([f"31500{at}", 0.2, note] for at, note in enumerate(notes))]
+    assert read_table(file(rows), VBP_FILE).rows["readmissions_performance"].to_list() == [0.2, None, None, 0.2]
+
+
 @pytest.mark.parametrize("table", [table for table in INPUT_TABLES if table.key], ids=lambda table: table.name)
 def test_rows_that_a_join_repeated_are_one_row(file, table):
     header, *rows = rows_of(table)
@@ -81,12 +90,20 @@ def test_citations_count_once_when_whole_surveys_or_many_are_repeated(file, repe
     assert read_refresh_file(file([header, *rows, *rows[repeated]]), CITATIONS, "2026-04").rows.height == kept
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [("_x", "_y"), ("", "_right"), ("", ".1"), ("", ":1"), ("...2", "...9")])
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [("_x", "_y"), ("", "_right"), ("", ".1"), ("", ":1"), ("...2", "...9"), ("_cms", "_own"), (" (a)", " (b)")],
+)
 def test_the_other_table_s_columns_are_named_and_not_read(file, ours, theirs):
     header = ["ccn", f"State{ours}", f"Overall Rating{ours}", "QM Rating", f"State{theirs}", f"Overall Rating{theirs}"]
     reading = read_table(file([header, ["315001", "NJ", None, 4, "New Jersey", 5]]), PROVIDER_FILE)
     assert reading.rows["state", "overall_stars"].row() == ("NJ", None)
     assert f'not read: "State{theirs}", "Overall Rating{theirs}"' in reading.repairs[0]
+
+
+def test_a_summary_s_suffixes_are_not_a_join_s():
+    headers = ["ccn", "overall_rating_min", "overall_rating_max", "qm_rating_min", "qm_rating_max"]
+    assert locate(PROVIDER_FILE, headers) == {"ccn": 0}
 
 
 @pytest.mark.parametrize("table", [PROVIDER_FILE, NHSN_WEEKLY], ids=lambda table: table.name)
