@@ -90,8 +90,7 @@ class Coercion:
 
     def _numbers(self, columns: list[Column]) -> list[pl.Series]:
         spelled = [column for column in columns if self.cells.schema[column.name] == pl.String]
-        dollars = pl.col([column.name for column in spelled if column.kind is kinds.DOLLARS])
-        self.cells = self.cells.with_columns(dollars.str.replace(r"^([$ ]*\d{1,3})[.,](\d{3}[$ ]*)$", "${1}${2}"))
+        self.cells = self.cells.with_columns(_in_thousands(c.name) for c in spelled if c.kind is kinds.DOLLARS)
         plain = {column.name: self.cells[column.name].cast(pl.Float64, strict=False) for column in spelled}
         odd = {name: self.cells[name].filter(values.is_null()).unique().drop_nulls() for name, values in plain.items()}
         if any(not kinds.is_blank(cell) for cells in odd.values() for cell in cells):
@@ -185,6 +184,13 @@ def _date(kind: kinds.DateKind, day_first: bool | None, cell: str) -> date | Non
     if re.fullmatch(kind.blank, cell):
         return None
     return parse_date(cell, False if day_first is None and kind.usually_month_first else day_first, kind.long_ago)
+
+
+def _in_thousands(name: str) -> pl.Expr:
+    """12.345 dollars are 12,345, unless the column shows that it is written to three decimals."""
+    cells, three_places = pl.col(name), r"^([$ ]*\d{1,3})[.,](\d{3}[$ ]*)$"
+    has_decimals = cells.str.contains(r"\d{4}[.,]\d{3}").any() | cells.str.contains(r"^[$ ]*$|[.,]000[$ ]*$").all()
+    return pl.when(has_decimals).then(cells).otherwise(cells.str.replace(three_places, "${1}${2}"))
 
 
 def _plain(texts: pl.Series) -> pl.Series:

@@ -115,7 +115,7 @@ FOOTNOTE = Kind("footnote", pl.String(), _footnote, is_never_zero=True)
 DATE = DateKind("date", pl.Date(), is_never_zero=True)
 NUMBER = Kind("number", pl.Float64())
 DOLLARS = Kind("number", pl.Float64())
-"""It never has three decimals, so 12.345 is in thousands."""
+"""It seldom has three decimals, so 12.345 is most likely in thousands."""
 INTEGER = Kind("whole number", pl.Int64())
 SMALL_INTEGER = Kind("whole number", pl.Int8())
 """For the stars of a table that is read many months at a time."""

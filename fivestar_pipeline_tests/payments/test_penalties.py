@@ -55,10 +55,20 @@ def test_ids_tell_equal_fines_from_those_that_a_join_repeated(tmp_path):
         assert read_optional(files, PENALTIES, "2019-01", True).rows["amount_dollars"].to_list() == [650, 650, None]
 
 
-@pytest.mark.parametrize(("cell", "dollars"), [("12.345", 12345), ("12,345", 12345), ("1.234,50", 1234.5)])
-def test_a_fine_never_has_three_decimals(tmp_path, cell, dollars):
-    (path := tmp_path / "a.csv").write_text(f"ccn;date;kind;amount_dollars\n015001;2018-03-05;Fine;{cell}\n")
-    assert read_table(members(path)[0], PENALTIES).rows["amount_dollars"].item() == dollars
+@pytest.mark.parametrize(
+    ("cells", "dollars"),
+    [
+        (["12.345", "650"], [12345, 650]),
+        (["12,345", "13,000"], [12345, 13000]),
+        (["1.234,50"], [1234.5]),
+        (["650.000", "975.000"], [650, 975]),
+        (["650.250", "13627.000"], [650.25, 13627]),
+    ],
+)
+def test_three_digits_after_the_point_are_thousands_unless_the_column_shows_otherwise(tmp_path, cells, dollars):
+    lines = ["ccn;date;kind;amount_dollars", *(f"015001;2018-03-05;Fine;{cell}" for cell in cells)]
+    (path := tmp_path / "a.csv").write_text("\n".join(lines) + "\n")
+    assert sorted(read_table(members(path)[0], PENALTIES).rows["amount_dollars"]) == sorted(dollars)
 
 
 def test_a_copy_with_fewer_columns_adds_no_denial(tmp_path):
