@@ -142,9 +142,9 @@ def stars_move(before: pl.Expr | str, after: pl.Expr | str) -> pl.Expr:
     )
 
 
-def month_words(month: str) -> pl.Expr:
+def month_words(month: str | pl.Expr) -> pl.Expr:
     """A column of months, as "March 2026"."""
-    return pl.col(month).str.to_date("%Y-%m").dt.strftime("%B %Y")
+    return pl.concat_str(month).str.to_date("%Y-%m").dt.strftime("%B %Y")
 
 
 def day_words(day: pl.Expr) -> pl.Expr:

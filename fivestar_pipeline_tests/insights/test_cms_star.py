@@ -115,7 +115,18 @@ def test_the_outlook_is_measured_from_cms_s_star_where_our_score_accounts_for_it
     home = first(distances("2025-11", BOOK.in_force("2025-11"), ratings, stars))
     assert (home["inspection_stars"], home["our_inspection_stars"]) == (cms, 4)
     assert (home["inspection_points_to_next"], home["inspection_margin_points"]) == expected
-    assert (home["inspection_note"] == "Our own calculation gives 4 stars.") == (cms != 4)
+    assert (home["inspection_note"] == "Our own calculation gives 4 stars for inspections.") == (cms != 4)
+
+
+@pytest.mark.parametrize(("rated_in", "since"), [("2025-08", "August"), ("2025-11", "October")])
+def test_a_kept_star_dates_from_the_first_stored_month_of_its_score(rated_in, since):
+    ratings = scoring(19)
+    ratings = replace(ratings, inspection_ratings=ratings.inspection_ratings.with_columns(rated_month=pl.lit(rated_in)))
+    stars = shown(ratings, [{"inspection_stars": 4}]).rating_snapshot.with_columns(
+        inspection_kept_from=pl.lit("2025-10")
+    )
+    home = first(distances("2025-11", BOOK.in_force("2025-11"), ratings, stars))
+    assert home["inspection_note"].startswith(f"CMS has kept this star since {since} 2025")
 
 
 def judged(month, rules, published):

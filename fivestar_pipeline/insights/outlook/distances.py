@@ -64,10 +64,12 @@ def _inspection(month: str, rules: Rules) -> dict[str, pl.Expr]:
             pl.format(
                 "CMS has kept this star since {}, because the home's score has not changed. "
                 "When it does, the state's current limits will apply.",
-                pl.coalesce(month_words("inspection_kept_from"), month_words("rated_month")),
+                month_words(pl.min_horizontal("inspection_kept_from", "rated_month")),
             )
         ),
-        pl.when(differs).then(pl.format("Our own calculation gives {}.", stars_words("our_inspection_stars"))),
+        pl.when(differs).then(
+            pl.format("Our own calculation gives {} for inspections.", stars_words("our_inspection_stars"))
+        ),
     )
     return {
         "inspection_points_to_next": pl.when(~capped).then(to_next),

@@ -27,7 +27,7 @@ async function homePage(ccn = "") {
       " ",
       tags(working.home[0].special_focus && "Special Focus program", working.inspection[0].abuse_icon && "Abuse icon"),
     ),
-    h("div.grid", MAIN.map((name) => ratingTile(ratings[name], name === "inspection" && working.inspection[0].inspection_kept_from))),
+    h("div.grid", MAIN.map((name) => ratingTile(ratings[name], name === "inspection" && keptSince(working.inspection[0])))),
     onlyOurs(),
     overallCard(working.overall[0]),
     differences.length > 0 && card("Differences from CMS", null, table(differenceColumns, differences)),
@@ -49,6 +49,9 @@ async function homePage(ccn = "") {
     qualityCard(working, ratings),
   ];
 }
+
+/** The first stored month with today's score, if CMS has kept the star for that reason. */
+const keptSince = (home) => home.inspection_kept_from && shown([home.inspection_kept_from, home.rated_month]).sort()[0];
 
 function ratingTile(rating, keptFrom) {
   const { stars: ours, shown: theirs, basis } = rating;
@@ -167,7 +170,7 @@ function inspectionCard({ inspection: [home], cycles, citations }, rating, state
     titles.ratings.inspection,
     scored && `Score: ${terms} = ${number(home.score)} (CMS: ${number(home.cms_score)}). Lower is better. Cut points are those of ${state} in ${monthName(home.rated_month)}.`,
     caveat(rating),
-    rating.stars != null && home.inspection_kept_from && note(`CMS has kept this star since ${monthName(home.inspection_kept_from)}, because the home’s score has not changed. When it does, the state’s current limits will apply.`),
+    rating.stars != null && keptSince(home) && note(`CMS has kept this star since ${monthName(keptSince(home))}, because the home’s score has not changed. When it does, the state’s current limits will apply.`),
     scored && ruler(home.score, [2, 3, 4, 5].map((count) => home[`max_${count}_stars`]), true),
     rating.stars != null && home.uncapped_stars > rating.stars && callout(`The score gives ${counted(home.uncapped_stars, "star")}, and the abuse icon caps it at ${rating.stars}.`),
     table(cycleColumns, cycles),

@@ -43,7 +43,7 @@ function alertWords(alert, row) {
   const why = {
     forecast: `Forecast for ${when}.`,
     ageing: `In ${when}, when old complaints count for less${alert.stars_after < row[alert.rating] ? " and the state’s current cut points apply" : ""}.`,
-    held: `Already ${points} past the cut point. CMS keeps the star until the home’s score changes.`,
+    held: `${alert.points ? `Already ${points} past the cut point` : "Its score is on the cut point"}. CMS keeps the star until the home’s score changes.`,
     near: alert.stars_after > row[alert.rating] ? `${points} to go.` : alert.points ? `${points} to spare.` : "Its score is on the cut point.",
   };
   return [moves + overall, why[alert.kind]];
