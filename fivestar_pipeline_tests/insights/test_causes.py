@@ -48,7 +48,7 @@ def test_a_worse_score_is_the_cause_unless_the_cut_points_alone_move_the_star():
     for cut, expected in ((14, "cut_points"), (15, "cycle_points")):
         cause, detail = causes(inputs(), inputs(20, cuts=(10, cut, 40, 80)))["inspection"]
         assert cause == expected
-        assert detail.endswith(f"4 stars was 20 when the home was last rated, in February 2023, and is now {cut}.")
+        assert detail.endswith(f"4 stars was 20 in February 2023, and is now {cut}.")
 
 
 def test_an_overall_move_names_every_domain_behind_it_and_no_other():
@@ -185,3 +185,9 @@ def test_a_new_staffing_threshold_is_the_cause_only_of_a_fall_that_needed_it(hou
     moved = moved.with_columns(stars_after=now.staffing_points["staffing_stars"].clip(upper_bound=4), rise=-1)
     changes = rule_changes(rules, BOOK.in_force("2023-02").listing())
     assert staffing_causes(moved, refresh, rules, now, before, changes)["cause"].to_list() == [cause]
+
+
+def test_turnover_that_is_rated_for_the_first_time_is_the_method_s_doing():
+    months, high = ("2021-08", "2022-08"), {"total_turnover_pct": 95.0, "rn_turnover_pct": 95.0, "admin_departures": 3}
+    cause, detail = causes(inputs(hours=9.0), inputs(home=HOME | high, hours=9.0), months)["staffing"]
+    assert cause == "method" and "turnover among them" in detail and "no figure" not in detail

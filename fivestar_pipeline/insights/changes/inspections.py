@@ -101,7 +101,7 @@ def _cut_point_crossed() -> pl.Expr:
         pl.coalesce(pl.when(stars == 5 - at).then(f"{name}{when}") for at, name in enumerate(CUT_POINT_COLUMNS))
         for when in ("_before", "")
     )
-    words = "The state's limit for {} stars was {} when the home was last rated, in {}, and is now {}."
+    words = "The state's limit for {} stars was {} in {}, and is now {}."
     return pl.when(old != new).then(
         pl.format(words, stars, figure(was), month_words("rated_month_before"), figure(now))
     )

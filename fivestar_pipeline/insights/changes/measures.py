@@ -7,7 +7,7 @@ from fivestar_pipeline.insights.measure_words import THING, measure_move, rounde
 from fivestar_pipeline.insights.scores import staffing_rows
 from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.quality import QualityMethod
-from fivestar_pipeline.rules.staffing import LEVEL_MEASURES, StaffingStars
+from fivestar_pipeline.rules.staffing import LEVEL_MEASURES, TURNOVER_MEASURES, StaffingStars
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.scoring.refresh import Refresh
 from fivestar_pipeline.scoring.rescoring import (
@@ -41,10 +41,14 @@ def staffing_causes(
     if changes.among(*topics):
         # Hours adjusted by two systems are on two scales, so a change in them cannot be laid to the home.
         inputs = earlier.update(ours.select("ccn", *LEVEL_MEASURES), on="ccn") if new_system else earlier
+        if had_a_matrix := bool(rule.points) and not earlier["staffing_score"].count():
+            # Nor can turnover that is rated for the first time, and was not known before.
+            turnover = ("ccn", *TURNOVER_MEASURES)
+            inputs = inputs.update(ours.select(turnover).update(earlier.select(turnover), on="ccn"), on="ccn")
         cases = moved.join(inputs, on="ccn")
         rated = rescore_staffing(refresh, rules, cases)
         by_method = cases.filter(_moves(cases, rated, ours, changes))
-        if rule.points and not earlier["staffing_score"].count():  # The month before had a matrix, and no points.
+        if had_a_matrix:
             with_points = rated.unique("ccn")
     both = staffing_rows(ours, rule).join(staffing_rows(with_points, rule), on=["ccn", "measure"], suffix="_before")
     rows = moved.join(both, on="ccn").filter((RATING == "staffing") | (pl.col("measure") == "adjusted_rn_hprd"))
