@@ -7,6 +7,8 @@ from fivestar_pipeline.cli.arguments import Commands, add_homes, add_range, comm
 from fivestar_pipeline.cli.output import MAIN_RATINGS, plain, print_table, warn
 from fivestar_pipeline.cli.table_output import add_output, wants_table, write_table
 
+_SELDOM = {"newly_rated": "newly rated", "no_longer_rated": "now unrated"}
+
 
 def register(commands: Commands) -> None:
     parser = command(
@@ -39,34 +41,24 @@ def _compare(args: argparse.Namespace) -> None:
     if (groups := rows.filter(rating=args.rating)).is_empty():
         return print(f"There are no {GROUPINGS[by]} to compare.")
     shown = groups.head(args.limit) if args.limit > 0 else groups
-    headers = [
-        by,
-        first.key,
-        last.key,
-        "stayed",
-        "their change",
-        "rose",
-        "fell",
-        "joined",
-        "left",
-        "fines per bed",
-    ]
-    print_table(headers, (_cells(row, by) for row in shown.rows(named=True)))
+    counts = ["rose", "fell", *(name for name in _SELDOM if shown[name].sum()), "joined", "left"]
+    headers = [by, first.key, last.key, "stayed", "their change", *(_SELDOM.get(name, name) for name in counts)]
+    print_table([*headers, "fines per bed"], (_cells(row, by, counts) for row in shown.rows(named=True)))
     more = (
         f" These are {shown.height:,} of {groups.height:,}: --limit 0 prints all."
         if shown.height < groups.height
         else ""
     )
-    print(f"\nThose whose homes fell most come first. Homes that joined or left move the averages too.{more}")
+    others = "Homes that joined, left, or gained or lost a rating move the averages too."
+    print(f"\nThose whose homes fell most come first. {others}{more}")
     return None
 
 
-def _cells(row: dict[str, Any], by: str) -> list[object]:
+def _cells(row: dict[str, Any], by: str, counts: list[str]) -> list[object]:
     def number(name: str, form: str = ".2f") -> str | None:
         return None if row[name] is None else format(row[name], form)
 
-    counts = (row[name] for name in ("rose", "fell", "joined", "left"))
     fines = [row[f"fines_dollars_per_bed_{end}"] for end in ("from", "to")]
     per_bed = None if fines == [None, None] else " to ".join("?" if each is None else f"${each:,.0f}" for each in fines)
     means = (number("mean_from"), number("mean_to"))
-    return [row[by], *means, row["stayed"], number("stayed_change", "+.2f"), *counts, per_bed]
+    return [row[by], *means, row["stayed"], number("stayed_change", "+.2f"), *(row[name] for name in counts), per_bed]

@@ -47,14 +47,16 @@ def compare(first: Stored, last: Stored, by: str, homes: "HomeList | None" = Non
         raise FivestarError(hint or "To compare by group, give a list of homes that has a `group` column.")
     months = [grouped_stars(stored, stored_stars(stored)) for stored in (first, last)]
     notes = [*_method_notes(first, last), *_own_star_notes((first, last), months)]
+    notes += homes.warnings(pl.concat(month["ccn"] for month in months), f"{first.key} or {last.key}") if homes else []
     states = [set(month["state"]) for month in months]
     if lacking := sorted(states[0] ^ states[1]):
         notes.append(f"Only one of the two months has {', '.join(lacking)}, so homes there are left out.")
         months = [month.filter(~pl.col("state").is_in(lacking)) for month in months]
     if homes:
-        notes += homes.warnings(pl.concat(month["ccn"] for month in months), f"{first.key} or {last.key}")
         listed = homes.rows.select("ccn", "group") if by == "group" else homes.rows.select("ccn").unique()
         months = [month.join(listed, on="ccn") for month in months]
+    if all(month.is_empty() for month in months):
+        raise FivestarError(f"There are no homes to compare. {notes[-1]}")
     if by == "chain":
         months[0] = _renamed_chains(*months)
     unknown = [month[by].count() == 0 for month in months]
@@ -98,6 +100,8 @@ def _side_by_side(months: list[pl.DataFrame], by: str, rating: str) -> pl.DataFr
         stayed_change=change.mean(),
         rose=(change > 0).sum(),
         fell=(change < 0).sum(),
+        newly_rated=(was_in & _FROM.is_null() & _TO.is_not_null()).sum(),
+        no_longer_rated=(is_in & _FROM.is_not_null() & _TO.is_null()).sum(),
         joined=(~was_in).sum(),
         joined_mean=_TO.filter(~was_in).mean(),
         left=(~is_in).sum(),

@@ -170,6 +170,24 @@ def test_a_comparison_says_first_what_would_mislead(fivestar):
     assert "is not before" in fivestar("compare", "--from", "2025-05", "--to", "2025-04").err
 
 
+def test_a_home_that_gains_or_loses_its_rating_is_counted(fivestar, tmp_path):
+    workspace = workspace_at(tmp_path / "own")
+    for month, stars in {"2025-04": ("3", "5", ""), "2025-05": ("", "5", "4")}.items():
+        homes = (f"01500{at},A,AL,,,For profit,{star},{star},{month}-01" for at, star in enumerate(stars, 1))
+        (path := tmp_path / f"{month}.csv").write_text("\n".join([HEADER, *homes]))
+        build_month(workspace, path)
+    rows = api.compare(data_dir=tmp_path / "own").filter(rating="overall")
+    assert rows["change", "stayed", "stayed_change", "newly_rated", "no_longer_rated"].rows() == [(0.5, 3, 0, 1, 1)]
+    assert "now unrated" in fivestar("compare", "--data-dir", tmp_path / "own").out
+
+
+def test_a_listed_home_of_a_state_that_one_month_lacks_is_not_called_unknown(fivestar, tmp_path):
+    (path := tmp_path / "homes.csv").write_text("ccn\n015001\n025001\n015999\n")
+    assert "has no such home: 015999." in fivestar("compare", "--homes", path).out
+    path.write_text("ccn\n025001\n")
+    assert "no homes to compare. Only one of the two months has AK" in fivestar("compare", "--homes", path).err
+
+
 def test_by_the_user_s_groups(fivestar, tmp_path, data_dir):
     (tmp_path / "homes.csv").write_text("ccn,group\n015001,North\n015003,North\n015002,South\n")
     rows, _ = compared(fivestar, "2025-04", "2025-05", "group", "--homes", tmp_path / "homes.csv")

@@ -69,6 +69,8 @@ function sideBySide(name, before, after) {
     stayed_change: mean(changes),
     rose: changes.filter((change) => change > 0).length,
     fell: changes.filter((change) => change < 0).length,
+    newly_rated: after.filter((home) => home.star && was.get(home.ccn) === null).length,
+    no_longer_rated: before.filter((home) => home.star && is.get(home.ccn) === null).length,
     joined: joined.length,
     joined_mean: meanStar(joined),
     left: left.length,
@@ -130,7 +132,7 @@ function compareColumns(view, name) {
     { title: GROUPINGS[view.by][0], cell: name, sort: (row) => row.name, rising: true },
     end("from"),
     end("to"),
-    column("Homes that stayed", "stayed_change", (row) => [change(row.stayed_change), h("small", `${number(row.rose)} up, ${number(row.fell)} down, of ${number(row.stayed)}`)]),
+    column("Homes that stayed", "stayed_change", (row) => [change(row.stayed_change), h("small", `${number(row.rose)} up, ${number(row.fell)} down, ${shown([row.newly_rated > 0 && `${number(row.newly_rated)} newly rated, `, row.no_longer_rated > 0 && `${number(row.no_longer_rated)} now unrated, `]).join("")}of ${number(row.stayed)}`)]),
     column("Joined", "joined", withMean("joined"), "wide"),
     column("Left", "left", withMean("left"), "wide"),
     column("Fines per bed", "fines_dollars_per_bed_to", (row) => [dollars(row.fines_dollars_per_bed_to), h("small", `was ${dollars(row.fines_dollars_per_bed_from)}`)], "wide"),
@@ -140,7 +142,7 @@ function compareColumns(view, name) {
 const sourceLine = () => `Source: ${facts.fictional ? "FICTIONAL data" : "CMS, Care Compare"}. Compiled by fivestar_pipeline ${facts.version}.`;
 
 function compareWorkbook(view, rows, notes) {
-  const titled = { homes_from: `Homes, ${view.from}`, homes_to: `Homes, ${view.to}`, mean_from: `Average stars, ${view.from}`, mean_to: `Average stars, ${view.to}`, change: "Change", stayed: "Stayed", stayed_change: "Their average change", rose: "Rose", fell: "Fell", joined: "Joined", joined_mean: "Their average stars", left: "Left", left_mean: "Their average stars then" };
+  const titled = { homes_from: `Homes, ${view.from}`, homes_to: `Homes, ${view.to}`, mean_from: `Average stars, ${view.from}`, mean_to: `Average stars, ${view.to}`, change: "Change", stayed: "Stayed", stayed_change: "Their average change", rose: "Rose", fell: "Fell", newly_rated: "Newly rated", no_longer_rated: "Now unrated", joined: "Joined", joined_mean: "Their average stars", left: "Left", left_mean: "Their average stars then" };
   for (const end of ["from", "to"]) for (const [key, title] of Object.entries(PENALTY_TITLES)) titled[`${key}_${end}`] = `${title}, ${view[end]}`;
   const figures = Object.entries(titled).map(([key, title]) => ({ title, value: (row) => row[key] }));
   const footer = [`${titles.ratings[view.rating]} stars. ${sourceLine()}`, ...notes].map((name) => ({ name }));
