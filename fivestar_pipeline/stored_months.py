@@ -70,10 +70,12 @@ def try_scenario(
     stored = workspace.store.require(MONTHLY, month)
     found, rules = _home(stored, home), workspace.rules_of(stored)
     refresh, published = stored_refresh(workspace, stored), stored.read(PUBLISHED_RATINGS)
-    rate = partial(what_if, refresh, rules, stored_ratings(stored), published, found["ccn"])
+    ratings = stored_ratings(stored)
+    rate = partial(what_if, refresh, rules, ratings, published, found["ccn"])
     outcome = rate(scenario)
+    today = ratings.staffing_points.filter(ccn=found["ccn"]).row(0, named=True)
     vbp, notes = vbp_what_if(
-        stored.read(VBP_SCORES), found["ccn"], load_payment_rules(), outcome.levels, revenue_dollars
+        stored.read(VBP_SCORES), found["ccn"], load_payment_rules(), outcome.levels, revenue_dollars, today
     )
     outcome.notes.extend(notes)
     outcome.notes.extend(workspace.rules_notes(stored, rates_again=True))

@@ -36,10 +36,10 @@ def _vbp(home: Row) -> None:
 def _waiver(home: Row) -> None:
     state = {True: "it qualifies", False: "it does not qualify", None: "too few months are stored to tell"}
     rule = load_payment_rules().waiver
-    months = f"{rule.stars} stars or more in {home['months_at_three_stars']} of the last {rule.months} months"
-    unknown = rule.months - home["months_known"]
-    lacking = f" Of those months, {unknown} {'is' if unknown == 1 else 'are'} not stored." * (unknown > 0)
-    say(f"Three-day waiver: {state[home['eligible']]}. It had {months}, and needs {rule.months_needed}.{lacking}")
+    had = f"{home['months_at_three_stars']}" + f" of the {home['months_known']} stored" * (
+        home["months_known"] < rule.months
+    )
+    say(f"Three-day waiver: {state[home['eligible']]}. {rule.needs}, and had them in {had}.")
     if month := home["gains_in"] or home["loses_in"]:
         turn, when = "have" if home["gains_in"] else "be without", "by" if home["at_the_latest"] else "from"
         say(f"If its star stays as it is, it will {turn} the waiver {when} {month_name(month)}.")
@@ -59,5 +59,7 @@ def _penalties(totals: Row, penalties: list[Row]) -> None:
         else [row["date"], "payment denial", amount(row["days"], "day") if row["days"] else "length unknown"]
         for row in penalties
     ]
+    if len(rows) != totals["fines"] + (totals["payment_denials"] or 0):
+        say(f"Those are the totals of CMS's provider file. This month's files list {len(rows) or 'none'} for it.")
     if rows:
         print_table(["survey", "penalty", ""], rows)

@@ -178,12 +178,10 @@ def _waiver(watched: Watched) -> Iterator[pl.DataFrame]:
     """Only for the homes of which it is known whether they qualify now."""
     homes = watched.homes.join(watched.stored.read(WAIVER).drop("state"), on="ccn").drop_nulls("eligible")
     rule = load_payment_rules().waiver
-    months = (
-        f"It had {rule.stars} stars or more in {{}} of the last {rule.months} months, and needs {rule.months_needed}."
-    )
+    stored = pl.when(pl.col("months_known") < rule.months).then(pl.format(" of the {} stored", "months_known"))
     why = _words(
         pl.format("This assumes that it stays at {} overall.", stars_words("overall_stars")),
-        pl.format(months, "months_at_three_stars"),
+        pl.format(f"{rule.needs}, and had them in {{}}{{}}.", "months_at_three_stars", stored.fill_null("")),
         pl.when("at_the_latest").then(pl.lit("Months that are not stored could make it sooner.")),
     )
     for verb in ("gains", "loses"):

@@ -9,10 +9,11 @@ from fivestar_pipeline.tables.payment_files import DENIAL, FINE
 TOTALS = ("fines", "fines_dollars", "payment_denials")
 SUMMED = (*TOTALS, "beds")
 _FINES, _DOLLARS, _BEDS = pl.col("fines"), pl.col("fines_dollars"), pl.col("beds")
+_GAP = pl.max_horizontal((pl.col(f"listed_{name}") - pl.col(f"cms_{name}")).abs() for name in TOTALS)
 
 
 def penalty_totals(penalties: pl.DataFrame, provider_file: pl.DataFrame, traits: pl.DataFrame) -> pl.DataFrame:
-    """A file with no row of a state may be an extract, so there the provider file's sums are taken, if it has any."""
+    """The provider file's sums stand where the list adds up to others, or has no row of the state, as in an extract."""
     is_fine = pl.col("kind") == FINE
     sums = penalties.group_by("ccn").agg(
         fines=is_fine.sum(),
@@ -25,13 +26,14 @@ def penalty_totals(penalties: pl.DataFrame, provider_file: pl.DataFrame, traits:
     has_cms = pl.any_horizontal(pl.col(f"cms_{name}").is_not_null() for name in TOTALS)
     is_covered = _FINES.count().over("state").gt(0) | pl.col("state").is_in(penalties["state"].unique().implode())
     is_summed = is_covered | (~has_cms & (_FINES.count() > 0))
+    homes = homes.with_columns(
+        pl.when(is_summed).then(pl.col(name).fill_null(0)).alias(f"listed_{name}") for name in TOTALS
+    )
+    stands = pl.col("listed_fines").is_not_null() & (_GAP < 1).fill_null(True)
     return PENALTY_TOTALS.conform(
         homes.with_columns(
-            *(
-                pl.when(is_summed).then(pl.col(name).fill_null(0)).otherwise(f"cms_{name}").alias(name)
-                for name in TOTALS
-            ),
-            basis=pl.when(is_summed).then(pl.lit(COMPUTED)).when(has_cms).then(pl.lit(COPIED)),
+            *(pl.coalesce(pl.when(~stands).then(f"cms_{name}"), f"listed_{name}").alias(name) for name in TOTALS),
+            basis=pl.when(stands).then(pl.lit(COMPUTED)).when(has_cms).then(pl.lit(COPIED)),
         ).with_columns(fines_dollars_per_bed=pl.when(_BEDS > 0).then(round_half_up(_DOLLARS / _BEDS, 2)))
     )
 
@@ -45,17 +47,17 @@ def _number(name: str) -> pl.Expr:
 
 def sums_verdict(totals: pl.DataFrame) -> tuple[bool | None, str, dict[str, int]]:
     """Whether every home's sums are the provider file's, to the dollar. None when there is nothing to compare."""
-    gaps = [(pl.col(name) - pl.col(f"cms_{name}")).abs() for name in TOTALS]
-    homes = totals.with_columns(gap=pl.max_horizontal(gaps)).filter(pl.col("gap").is_not_null(), basis=COMPUTED)
+    homes = totals.filter(_GAP.is_not_null())
     if homes.is_empty():
         return None, "There are no penalties, or no totals of CMS's to check them against.", {}
-    differing = homes.filter(pl.col("gap") >= 1)
+    differing = homes.filter(_GAP >= 1)
     figures = {"compared": homes.height, "agreeing": homes.height - differing.height}
     text = f"The penalties add up to the provider file's sums for {figures['agreeing']:,} of {homes.height:,} homes."
     if differing.height:
         home = differing.row(0, named=True)
-        name = next(name for name in TOTALS if home[f"cms_{name}"] not in (None, home[name]))
-        text += f" First to differ: {home['ccn']}, with {name} {home[name]:,.0f} against {home[f'cms_{name}']:,.0f}."
+        name = next(name for name in TOTALS if home[f"cms_{name}"] not in (None, home[f"listed_{name}"]))
+        listed, theirs = home[f"listed_{name}"], home[f"cms_{name}"]
+        text += f" First to differ: {home['ccn']}, with {name} {listed:,.0f} against {theirs:,.0f}."
     return differing.is_empty(), text, figures
 
 

@@ -67,7 +67,16 @@ PENALTY_TOTALS = Table(
         HOME,
         HOME_TRAITS["beds"],
         *PENALTY_SUMS,
-        Column("basis", CODE, "`computed` from `penalties`, or `copied_from_cms` where that lacks the home's state."),
+        Column(
+            "basis",
+            CODE,
+            "`computed` from `penalties`, or `copied_from_cms` where that lacks the state, or adds up to other sums.",
+        ),
+        *(
+            replace(each, name=f"listed_{each.name}", description=f"`{each.name}`, by `penalties` alone.")
+            for each in PENALTY_SUMS
+            if "per_bed" not in each.name
+        ),
         *(replace(cell, kind=NUMBER) for cell in PENALTY_CELLS),
     ),
     key=("ccn",),

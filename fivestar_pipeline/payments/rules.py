@@ -34,6 +34,10 @@ class WaiverRule(Dating):
     months: int
     months_without_refresh: tuple[Month, ...]
 
+    @property
+    def needs(self) -> str:
+        return f"It needs {self.stars} stars or more in {self.months_needed} of the last {self.months} months"
+
 
 class PaymentRules(Strict):
     vbp: tuple[VbpRule, ...]

@@ -13,19 +13,31 @@ from fivestar_pipeline.payments.vbp import scored
 
 # Each staffing measure of the rating that the program has too: its name there, and what one of its units is there.
 SHARED_MEASURES = {"adjusted_total_hprd": ("hours", 1), "total_turnover_pct": ("turnover", 0.01)}
+_OTHER_PERIOD = (
+    "The program looks at an earlier period than the stars do, "
+    "so a change made now counts in a later year, under other standards."
+)
 
 
 def vbp_what_if(
-    scores: pl.DataFrame, ccn: str, rules: PaymentRules, levels: Mapping[str, float], revenue_dollars: float | None
+    scores: pl.DataFrame,
+    ccn: str,
+    rules: PaymentRules,
+    levels: Mapping[str, float],
+    revenue_dollars: float | None,
+    today: Mapping[str, float | None] | None = None,
 ) -> tuple[dict[str, Any] | None, list[str]]:
-    """The figures, and what to say. `levels` are of `SHARED_MEASURES`. The move starts from CMS's multiplier."""
+    """The figures, and what to say. `levels` are of `SHARED_MEASURES`, and `today` has them before the change.
+
+    The move starts from CMS's multiplier.
+    """
     if revenue_dollars is not None and not 0 <= revenue_dollars < math.inf:
         raise FivestarError(f"Medicare revenue must be a number of dollars from 0 up, not {revenue_dollars:g}.")
     if not levels or scores.is_empty():
         why = "This month has no file of it" if levels else "Only total nurse hours and nurse turnover move it"
         return None, [f"Value-based purchasing: no dollars can be given. {why}."] * (revenue_dollars is not None)
     year, home = scores["fiscal_year"][0], scores.filter(ccn=ccn)
-    rates = {SHARED_MEASURES[name][0]: round(level * SHARED_MEASURES[name][1], 5) for name, level in levels.items()}
+    rates = _rates(levels)
     rule, opening = rules.of_year(year), f"Value-based purchasing, FY{year}:"
     if not home["multiplier"].count():
         return None, [f"{opening} this home has no multiplier."]
@@ -34,17 +46,40 @@ def vbp_what_if(
     if not rates.keys() <= rule.standards.keys():
         return None, [f"{opening} hours and turnover were no part of that year's score."]
     now = home.row(0, named=True)
-    changed = scored(home.with_columns(pl.lit(rate).alias(f"{name}_performance") for name, rate in rates.items()), rule)
-    before, move = now["cms_multiplier"] or now["multiplier"], changed["multiplier"][0] - now["multiplier"]
-    dollars = None if revenue_dollars is None else round(revenue_dollars * move)
-    figures = {"fiscal_year": year, "multiplier_before": before, "multiplier_after": round(before + move, 10)}
+    before, known = now["cms_multiplier"] or now["multiplier"], {name: (today or {}).get(name) for name in levels}
+
+    def move(to: Mapping[str, float]) -> float:
+        changed = home.with_columns(pl.lit(rate).alias(f"{name}_performance") for name, rate in to.items())
+        return float(scored(changed, rule)["multiplier"][0] - now["multiplier"])
+
+    def dollars(step: float) -> int | None:
+        return None if revenue_dollars is None else round(revenue_dollars * step)
+
+    whole = move(rates)
+    figures = {"multiplier_before": before, "multiplier_after": round(before + whole, 10), "dollars": dollars(whole)}
     swaps = " and ".join(_swap(name, rate, now[f"{name}_performance"]) for name, rate in rates.items())
-    worth = "" if dollars is None else f" That is ${abs(dollars):,} {'less' if dollars < 0 else 'more'} in the year."
-    return figures | {"dollars": dollars}, [
+    said = [
         f"{opening} with {swaps} in FY{year - YEARS_FROM_PERFORMANCE_TO_PAYMENT}, the multiplier would have been "
-        f"{before + move:.4f} instead of {before:.4f}.{worth} The program looks at an earlier period than the stars "
-        "do, so a change made now counts in a later year, under other standards."
+        f"{before + whole:.4f} instead of {before:.4f}.",
+        _worth("That is", dollars(whole)),
     ]
+    if len(todays_rates := _rates(known)) == len(rates):
+        drift = move(todays_rates)
+        figures |= {"multiplier_today": round(before + drift, 10), "dollars_of_the_change": dollars(whole - drift)}
+        said += [
+            f"At today's level it would have been {before + drift:.4f}.",
+            _worth("So the change alone is worth", dollars(whole - drift)),
+        ]
+    return {"fiscal_year": year, **figures}, [" ".join(filter(None, (*said, _OTHER_PERIOD)))]
+
+
+def _rates(levels: Mapping[str, float | None]) -> dict[str, float]:
+    known = {name: level for name, level in levels.items() if level is not None}
+    return {SHARED_MEASURES[name][0]: round(level * SHARED_MEASURES[name][1], 5) for name, level in known.items()}
+
+
+def _worth(opening: str, dollars: int | None) -> str:
+    return "" if dollars is None else f"{opening} ${abs(dollars):,} {'less' if dollars < 0 else 'more'} in the year."
 
 
 def _swap(measure: str, rate: float, was: float | None) -> str:

@@ -31,6 +31,17 @@ def test_a_level_of_hours_and_turnover_in_the_multiplier_and_in_dollars():
     assert "$23,736 more" in note and "an earlier period than the stars" in note
 
 
+def test_what_the_change_alone_is_worth_is_told_from_the_drift_since_the_judged_year():
+    table, hours = scores(infections_performance=0.2, hours_performance=6.0), "adjusted_total_hprd"
+    at = {level: vbp_what_if(table, "015001", RULES, {hours: level}, 1e6)[0] for level in (4, 5)}
+    figures, (note,) = vbp_what_if(table, "015001", RULES, {hours: 5}, 1e6, {hours: 4})
+    assert figures["dollars"] == at[5]["dollars"] < 0 < figures["dollars_of_the_change"]
+    assert figures["multiplier_today"] == at[4]["multiplier_after"]
+    assert figures["dollars_of_the_change"] == pytest.approx(at[5]["dollars"] - at[4]["dollars"], abs=1)
+    assert f"the change alone is worth ${figures['dollars_of_the_change']:,} more" in note
+    assert "today" not in vbp_what_if(table, "015001", RULES, {hours: 5}, 1e6, {hours: None})[1][0]
+
+
 def test_the_move_starts_from_cms_s_multiplier():
     figures, _ = vbp_what_if(scores(cms_multiplier=0.99), "015001", RULES, {"adjusted_total_hprd": 3}, None)
     assert figures == {"fiscal_year": 2026, "multiplier_before": 0.99, "multiplier_after": 0.99, "dollars": None}
@@ -95,4 +106,5 @@ def test_compare_panel_and_explain_have_the_totals(fivestar):
     assert "? to $20" in fivestar("compare", "--by", "chain", *where).out
     said = " ".join(fivestar("explain", "015001", *where).out.split())
     assert "2 fines (in all $3,000; per bed $30)" in said and "42 days" in said
+    assert "7 of the last 12 months, and had them in 7 of the 8 stored." in said
     assert "it qualifies" in said and "be without the waiver from September 2026" in said

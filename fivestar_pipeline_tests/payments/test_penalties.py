@@ -105,6 +105,8 @@ def test_totals_per_bed_and_the_check_against_the_provider_file(tmp_path):
     assert sums_verdict(found)[::2] == (True, {"compared": 2, "agreeing": 2})
     passed, text, _ = sums_verdict(totals(penalties.unique(), providers))
     assert passed is False and "015001, with fines 1 against 2" in text
+    short = totals(penalties.unique(), providers)["fines", "fines_dollars", "listed_fines", "basis"]
+    assert short.rows()[:2] == [(2, 1300, 1, "copied_from_cms"), (0, 0, 0, "computed")]
     assert sums_verdict(totals(PENALTIES.empty(), providers))[0] is None
     bare = totals(PENALTIES.empty(), file(tmp_path, "ccn,state,overall_stars", [homes[0][:3]], "bare.csv"))
     assert bare.select(group_totals()).rows() == [(None,) * 4]

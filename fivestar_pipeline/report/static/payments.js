@@ -76,6 +76,7 @@ function timeLineCard(working, home) {
       h("div.years", years.map((year) => h("span", { style: `left:${at(Date.UTC(year, 0))}%` }, year))),
     ),
     lacksRows && callout("This month’s files have no list of this home’s penalties, so their dates are not known."),
+    !lacksRows && working.penalties.length !== home.fines + home.payment_denials && callout(`The totals are those of CMS’s provider file. This month’s files list ${working.penalties.length} for this home.`),
     table([{ title: "Date", kind: "short", cell: (event) => event.day }, { title: "What happened", cell: (event) => event.words }], events, { limit: 8, printsWhole: true }),
   );
 }
@@ -139,22 +140,25 @@ function waiverCard({ waiver: [home] }) {
 }
 
 /** What these levels of the rating's staffing measures would have done to the multiplier, as payments/what_if.py says it. */
-function vbpWhatIf({ vbp: [home] }, levels, revenue) {
+function vbpWhatIf({ vbp: [home] }, levels, revenue, today) {
   const shared = Object.entries(facts.vbp?.shared ?? {}).filter(([measure]) => levels[measure] != null);
   if (!shared.length) return null;
   const { year, judged_year: judged, rule } = facts.vbp;
   const opening = `Value-based purchasing, FY${year}:`;
-  const rates = shared.map(([measure, [name, unit]]) => [name, Number((levels[measure] * unit).toFixed(5))]);
+  const ratesOf = (levels) => shared.map(([measure, [name, unit]]) => [name, Number((levels[measure] * unit).toFixed(5))]);
+  const rates = ratesOf(levels);
   const now = home && (rule ? vbpScore(home).multiplier : home.cms_multiplier);
   if (now == null) return `${opening} this home has no multiplier.`;
   if (!rule) return `${opening} the multiplier is copied from CMS, so we cannot say what a change would do.`;
   if (!rates.every(([name]) => name in rule.standards)) return `${opening} hours and turnover were no part of that year's score.`;
-  const step = vbpScore({ ...home, ...Object.fromEntries(rates.map(([name, rate]) => [`${name}_performance`, rate])) }).multiplier - now;
-  const [before, gain] = [home.cms_multiplier ?? now, Math.round(revenue * step)];
+  const move = (to) => vbpScore({ ...home, ...Object.fromEntries(to.map(([name, rate]) => [`${name}_performance`, rate])) }).multiplier - now;
+  const [before, step] = [home.cms_multiplier ?? now, move(rates)];
   const swaps = rates.map(([name, rate]) => `${name === "hours" ? "adjusted hours" : name} of ${vbpRate(name, rate)} in place of ${vbpRate(name, home[`${name}_performance`])}`);
-  const worth = revenue >= 0 ? ` That is ${dollars(Math.abs(gain))} ${gain < 0 ? "less" : "more"} in the year.` : "";
+  const worth = (opening, gain) => (revenue >= 0 ? ` ${opening} ${dollars(Math.abs(gain))} ${gain < 0 ? "less" : "more"} in the year.` : "");
+  const drift = shared.every(([measure]) => today?.[measure] != null) ? move(ratesOf(today)) : null;
+  const alone = drift == null ? "" : ` At today's level it would have been ${fixed(before + drift, 4)}.${worth("So the change alone is worth", Math.round(revenue * (step - drift)))}`;
   return (
-    `${opening} with ${swaps.join(" and ")} in FY${judged}, the multiplier would have been ${fixed(before + step, 4)} instead of ${fixed(before, 4)}.${worth} ` +
+    `${opening} with ${swaps.join(" and ")} in FY${judged}, the multiplier would have been ${fixed(before + step, 4)} instead of ${fixed(before, 4)}.${worth("That is", Math.round(revenue * step))}${alone} ` +
     `The program looks at an earlier period than the stars do, so a change made now counts in a later year, under other standards.`
   );
 }
@@ -173,7 +177,7 @@ function vbpFields(working) {
     const amount = /^\d+(\.\d*)?$/.test(typed) ? Number(typed) : NaN;
     revenue.ariaInvalid = typed && Number.isNaN(amount) ? "true" : null;
     const hours = now && changedStaffing(now, values).adjusted_total_hprd;
-    const words = vbpWhatIf(working, { adjusted_total_hprd: hours, total_turnover_pct: values.total_turnover_pct }, amount);
+    const words = vbpWhatIf(working, { adjusted_total_hprd: hours, total_turnover_pct: values.total_turnover_pct }, amount, now);
     element.hidden = !words;
     said.replaceChildren(...shown([callout(words)]));
   }
