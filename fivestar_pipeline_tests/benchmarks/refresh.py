@@ -178,6 +178,8 @@ def main():
     for name, timings in times.items():
         each = median(timings)
         print(f"{name:40}{each.seconds:8.2f}{each.floors:9.2f}{each.cores:7.1f}{each.peak_mb:9,.0f}")
+    print(flush=True)
+    subprocess.run([sys.executable, "-m", f"{PACKAGE}.benchmarks.shares", refresh], check=True)
 
 
 if __name__ == "__main__":
