@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fivestar_pipeline.reading.home_list import HomeList
 
 CADENCES = (MONTHLY, QUARTERLY, FORECASTS, QIP)
+# One month of homes is too few rows to keep two cores busy.
+_ROWS_AT_ONCE = 120_000
 
 
 @dataclass(frozen=True)
@@ -113,11 +115,14 @@ def stacked_table(
         warnings.append(f"{name} is not stored for {in_short(lacking)}. `fivestar update` adds it.")
     key, schema = having[0].cadence.key_name, _shared_schema(having, name)
 
-    def rows(stored: Stored) -> pl.DataFrame:
-        own = stored.scan(name).filter(conditions(stored)).with_columns(pl.lit(stored.key).alias(key))
-        return pl.concat([schema.to_frame(eager=False), own], how="diagonal_relaxed").collect(engine="in-memory")
+    def rows(batch: Sequence[Stored]) -> pl.DataFrame:
+        parts = [each.scan(name).filter(conditions(each)).with_columns(pl.lit(each.key).alias(key)) for each in batch]
+        own = pl.concat(parts, how="diagonal_relaxed").collect(engine="in-memory")
+        return pl.concat([schema.to_frame(), own], how="diagonal_relaxed")
 
-    return pl.concat(pl.defer(partial(rows, stored), schema=schema) for stored in having), warnings
+    step = max(1, _ROWS_AT_ONCE // max(1, *(stored.manifest.tables[name]["rows"] for stored in having)))
+    batches = (having[at : at + step] for at in range(0, len(having), step))
+    return pl.concat(pl.defer(partial(rows, batch), schema=schema) for batch in batches), warnings
 
 
 def _shared_schema(partitions: Sequence[Stored], name: str) -> pl.Schema:

@@ -92,8 +92,8 @@ class Store:
 
     def require(self, cadence: Cadence, key: str | None = None) -> Stored:
         """A stored partition; the latest by default."""
-        keys = self.keys(cadence)
-        if keys and (stored := self.current(cadence, key or keys[-1])):
+        wanted = key or max(self.keys(cadence), default=None)
+        if wanted and (stored := self.current(cadence, wanted)):
             return stored
         raise self.lacking(cadence, key)
 

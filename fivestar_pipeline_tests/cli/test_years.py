@@ -214,3 +214,10 @@ def test_what_could_not_be_restated_comes_first_and_is_blank(fivestar, data_dir)
         rows = api.restate("2025-07", start="2025-01", data_dir=data_dir)
     assert (rows.height, rows["restated_inspection_stars"].count(), rows["cms_overall_stars"].count()) == (6, 0, 6)
     assert table(fivestar("restate", "--edition", "2025-07", "--from", "2025-01", "--output", "-")).shape == rows.shape
+
+
+@pytest.mark.parametrize("rows_at_once", [1, 6])
+def test_a_range_is_the_same_however_many_months_are_read_at_once(data_dir, monkeypatch, rows_at_once):
+    whole = api.table("panel", start="2008-12", data_dir=data_dir)
+    monkeypatch.setattr("fivestar_pipeline.insights.selection._ROWS_AT_ONCE", rows_at_once)
+    assert whole["month"].n_unique() == 3 and api.table("panel", start="2008-12", data_dir=data_dir).equals(whole)
