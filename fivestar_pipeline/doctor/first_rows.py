@@ -89,6 +89,7 @@ def _columns(subject: str, layout: Layout) -> Iterator[Finding]:
     if new := [each for at, each in enumerate(layout.headers) if at not in read and header_key(each) not in known]:
         yield Finding("warning", subject, f"New columns, which are not read: {some(map(repr, new))}.")
     accounted = {*layout.positions, *_expected()["absent"].get(table.name, ())}
+    accounted |= {column.name for column in table.columns if column.label.startswith("Footnote -- ")}
     if lost := [column.label for column in table.columns if column.name not in accounted]:
         yield Finding("warning", subject, f"Lost columns: {some(map(repr, lost))}.")
 

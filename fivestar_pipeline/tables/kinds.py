@@ -79,7 +79,7 @@ _FOOTNOTE_WORDS = (
     (r"special focus", "18"),
     (r"registered nurse|audit|either did not submit", "12"),
     (r"did not meet the criteria", "6"),
-    (r"too small|case minimum|not have sufficient data", "9"),
+    (r"too small|too few cases|case minimum|not have sufficient data", "9"),
     (r"missing|not submitted", "10"),
     (r"not enough data|not available", "2"),
 )
