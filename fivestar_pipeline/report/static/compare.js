@@ -126,13 +126,14 @@ async function comparePage(from, to, by, rating = "overall", chosen = "") {
 function compareColumns(view, name) {
   const change = (value) => (value == null ? "–" : h(value > 0 ? "span.good" : value < 0 ? "span.bad" : "span", `${value > 0 ? "▲" : value < 0 ? "▼" : ""}${fixed(Math.abs(value), 2)}`));
   const column = (title, key, cell, kind = "") => ({ title, kind: `number.${kind}`, cell, sort: (row) => row[key] });
+  const ifAny = (count, words) => count > 0 && h("small", `${number(count)} ${words}`);
   const withMean = (key) => (row) => [number(row[key]), row[key] > 0 && h("small", `average ${fixed(row[`${key}_mean`], 2)}`)];
   const end = (key) => column(monthName(view[key], "short"), `mean_${key}`, (row) => [fixed(row[`mean_${key}`], 2), h("small", counted(row[`homes_${key}`], "home"))]);
   return [
     { title: GROUPINGS[view.by][0], cell: name, sort: (row) => row.name, rising: true },
     end("from"),
     end("to"),
-    column("Homes that stayed", "stayed_change", (row) => [change(row.stayed_change), h("small", `${number(row.rose)} up, ${number(row.fell)} down, ${shown([row.newly_rated > 0 && `${number(row.newly_rated)} newly rated, `, row.no_longer_rated > 0 && `${number(row.no_longer_rated)} now unrated, `]).join("")}of ${number(row.stayed)}`)]),
+    column("Homes that stayed", "stayed_change", (row) => [change(row.stayed_change), h("small", `${number(row.rose)} up, ${number(row.fell)} down, of ${number(row.stayed)}`), ifAny(row.newly_rated, "newly rated"), ifAny(row.no_longer_rated, "now unrated")]),
     column("Joined", "joined", withMean("joined"), "wide"),
     column("Left", "left", withMean("left"), "wide"),
     column("Fines per bed", "fines_dollars_per_bed_to", (row) => [dollars(row.fines_dollars_per_bed_to), h("small", `was ${dollars(row.fines_dollars_per_bed_from)}`)], "wide"),
