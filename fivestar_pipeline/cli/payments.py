@@ -36,9 +36,8 @@ def _vbp(home: Row) -> None:
 def _waiver(home: Row) -> None:
     state = {True: "it qualifies", False: "it does not qualify", None: "too few months are stored to tell"}
     rule = load_payment_rules().waiver
-    had = f"{home['months_at_three_stars']}" + f" of the {home['months_known']} stored" * (
-        home["months_known"] < rule.months
-    )
+    of_stored = f" of the {home['months_known']} stored" if home["months_known"] < rule.months else ""
+    had = f"{home['months_at_three_stars']}{of_stored}"
     say(f"Three-day waiver: {state[home['eligible']]}. {rule.needs}, and had them in {had}.")
     if month := home["gains_in"] or home["loses_in"]:
         turn, when = "have" if home["gains_in"] else "be without", "by" if home["at_the_latest"] else "from"
