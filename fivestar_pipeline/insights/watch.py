@@ -14,7 +14,7 @@ from fivestar_pipeline.tables.forecasts import FORECAST, FORECAST_RATINGS
 from fivestar_pipeline.tables.insights import CAUSES, OUTLOOK, RATING_CHANGES
 from fivestar_pipeline.tables.next_survey import NEXT_SURVEY
 from fivestar_pipeline.tables.provider_file import PROVIDERS, PUBLISHED_MEASURES, PUBLISHED_RATINGS
-from fivestar_pipeline.tables.titles import RATINGS, count_words, day_words, figure, stars_move, stars_words
+from fivestar_pipeline.tables.titles import RATINGS, count_words, day_words, figure, one_text, stars_move, stars_words
 from fivestar_pipeline.tables.watch import CHANGED, COMING, WATCH
 
 KIND, RATING, CAUSE = pl.col("kind"), pl.col("rating"), pl.col("cause")
@@ -63,7 +63,7 @@ def watch(watched: Watched, listed: pl.DataFrame) -> pl.DataFrame:
 def _moves(watched: Watched) -> Iterator[pl.DataFrame]:
     moves = _as_cms_made_them(watched).sort(RATING.cast(pl.Enum(list(RATINGS))))
     came_or_went, title = CAUSE.is_in(["opened", "closed"]), CAUSE.replace(CAUSES)
-    why = _words(pl.when(CAUSE != "carried").then(title + "."), "detail")
+    why = one_text(pl.when(CAUSE != "carried").then(title + "."), "detail")
     yield watched.rows(moves.filter(~came_or_went), CHANGED, "star", what=_move(), why=why)
     yield watched.rows(moves.filter(came_or_went), CHANGED, "listing", what=title, why="detail")
 
@@ -126,7 +126,7 @@ def _surveys(watched: Watched) -> Iterator[pl.DataFrame]:
     keeps = pl.concat_str(most, "to_keep_star", separator=", ", ignore_nulls=True).replace("", None)
     budget = pl.format("To keep {} for inspections: {}.", stars_words("inspection_stars"), keeps)
     last = pl.format("The last one that CMS lists was on {}.", day_words(pl.col("last_survey_date")))
-    why = _words(last, budget, _ours("inspection"))
+    why = one_text(last, budget, _ours("inspection"))
     dated = {"date": pl.col("due_by"), "precision": pl.lit("day"), "why": why}
     overdue = pl.col("overdue").fill_null(False)
     yield watched.rows(homes.filter(overdue), COMING, "survey_overdue", what=pl.lit("Standard survey overdue"), **dated)
@@ -141,7 +141,7 @@ def _ageing(watched: Watched) -> Iterator[pl.DataFrame]:
     with_it = pl.when(pl.col("overall_after") != pl.col("overall_stars")).then(
         pl.format("The overall star would go from {} to {}.", "overall_stars", "overall_after")
     )
-    why = _words(
+    why = one_text(
         pl.lit("Older complaints will count for less. This assumes that nothing else changes."),
         with_it,
         _ours("inspection"),
@@ -155,13 +155,13 @@ def _forecasts(watched: Watched) -> Iterator[pl.DataFrame]:
     for name in (name for name in FORECAST_RATINGS if name != "inspection"):
         stars, low, high = (pl.col(f"{name}_stars{end}") for end in ("", "_low", "_high"))
         moving = forecasts.filter(pl.col("for_month") > watched.stored.key, stars != pl.col(f"{name}_stars_before"))
-        reason = _words(
+        reason = one_text(
             pl.format("This is our forecast, from the records of {}.", "quarter"),
             pl.when(low != high).then(pl.format("It could be anywhere from {} to {} stars.", low, high)),
         )
         homes = watched.homes.join(moving.select("ccn", "for_month", stars_after=stars, reason=reason), on="ccn")
         homes = homes.with_columns(rating=pl.lit(name), stars_before=stars).filter(BEFORE != AFTER)
-        why = _words("reason", _ours(name))
+        why = one_text("reason", _ours(name))
         yield watched.rows(homes, COMING, "forecast", date=_first_day("for_month"), what=_move("may go "), why=why)
 
 
@@ -171,7 +171,7 @@ def _special_focus(watched: Watched) -> Iterator[pl.DataFrame]:
     short = pl.when(kind="near_list").then(
         pl.format("Another {} would put it on the list.", count_words("points", "point"))
     )
-    yield watched.rows(homes, COMING, "special_focus", what=what, why=_words(why, short))
+    yield watched.rows(homes, COMING, "special_focus", what=what, why=one_text(why, short))
 
 
 def _waiver(watched: Watched) -> Iterator[pl.DataFrame]:
@@ -179,7 +179,7 @@ def _waiver(watched: Watched) -> Iterator[pl.DataFrame]:
     homes = watched.homes.join(watched.stored.read(WAIVER).drop("state"), on="ccn").drop_nulls("eligible")
     rule = load_payment_rules().waiver
     stored = pl.when(pl.col("months_known") < rule.months).then(pl.format(" of the {} stored", "months_known"))
-    why = _words(
+    why = one_text(
         pl.format("This assumes that it stays at {} overall.", stars_words("overall_stars")),
         pl.format(f"{rule.needs}, and had them in {{}}{{}}.", "months_at_three_stars", stored.fill_null("")),
         pl.when("at_the_latest").then(pl.lit("Months that are not stored could make it sooner.")),
@@ -200,10 +200,6 @@ def _ours(name: str) -> pl.Expr:
     ours, cms = stars_words(f"our_{name}_stars"), figure(f"{name}_stars")
     words = pl.format(f"{RATINGS[name]}: our own calculation gives {{}} today, where CMS gives {{}}.", ours, cms)
     return pl.when(ours_differs(name)).then(words)
-
-
-def _words(*sentences: pl.Expr | str) -> pl.Expr:
-    return pl.concat_str(sentences, separator=" ", ignore_nulls=True)
 
 
 def _first_day(month: str) -> pl.Expr:

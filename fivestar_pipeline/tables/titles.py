@@ -142,6 +142,11 @@ def stars_move(before: pl.Expr | str, after: pl.Expr | str) -> pl.Expr:
     )
 
 
+def one_text(*parts: pl.Expr | str) -> pl.Expr:
+    """Those of these sentences that are not null, with a space between. Empty text when all are."""
+    return pl.concat_str(parts, separator=" ", ignore_nulls=True)
+
+
 def month_words(month: str | pl.Expr) -> pl.Expr:
     """A column of months, as "March 2026"."""
     return pl.concat_str(month).str.to_date("%Y-%m").dt.strftime("%B %Y")

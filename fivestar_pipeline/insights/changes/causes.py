@@ -13,7 +13,7 @@ from fivestar_pipeline.scoring.refresh import CARRIED, Refresh
 from fivestar_pipeline.scoring.rescoring import QM_RATINGS
 from fivestar_pipeline.scoring.snapshot import BASIS_OF
 from fivestar_pipeline.tables.insights import RATING_CHANGES
-from fivestar_pipeline.tables.titles import RATINGS, stars_move, stars_words
+from fivestar_pipeline.tables.titles import RATINGS, one_text, stars_move, stars_words
 
 _NAMES = ("ccn", "provider_name", "state")
 _DOMAIN_OF = {"rn_staffing": "staffing", "long_stay": "qm", "short_stay": "qm"}
@@ -55,7 +55,7 @@ def rating_changes(
     rows = pl.concat([moved, opened, closed], how="diagonal").with_columns(
         RATING.fill_null("overall"),
         CAUSE.fill_null("unexplained"),
-        detail=pl.concat_str("detail", _how_ours_differs(), separator=" ", ignore_nulls=True).replace("", None),
+        detail=one_text("detail", _how_ours_differs()).replace("", None),
         previous_month=pl.lit(refresh.previous_month),
     )
     return RATING_CHANGES.conform(rows)

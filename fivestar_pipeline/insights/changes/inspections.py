@@ -11,7 +11,7 @@ from fivestar_pipeline.scoring.refresh import RECORDS, Refresh
 from fivestar_pipeline.scoring.rescoring import of_homes
 from fivestar_pipeline.scoring.scales import first_reason
 from fivestar_pipeline.tables.refresh_files import CUT_POINT_COLUMNS
-from fivestar_pipeline.tables.titles import day_words, figure, month_words
+from fivestar_pipeline.tables.titles import day_words, figure, month_words, one_text
 
 _OF_CITATIONS = ("citation_points", "substandard_tags", "scored_citations")
 _IN_WORDS = {
@@ -86,7 +86,7 @@ def inspection_causes(
         ),
         _cut_point_crossed(),
     )
-    detail = pl.concat_str(sentences, separator=" ", ignore_nulls=True)
+    detail = one_text(*sentences)
     old_cut_points = homes.select(score, *(pl.col(f"{name}_before").alias(name) for name in CUT_POINT_COLUMNS))
     homes = homes.hstack(old_cut_points.select(on_old_cut_points=inspection_stars(score)))
     homes = homes.with_columns(with_old_score=inspection_stars(score_before))

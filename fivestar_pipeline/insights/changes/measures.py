@@ -21,7 +21,7 @@ from fivestar_pipeline.scoring.rescoring import (
     with_fixed_limits,
 )
 from fivestar_pipeline.scoring.scales import stars_from
-from fivestar_pipeline.tables.titles import count_words, figure
+from fivestar_pipeline.tables.titles import count_words, figure, one_text
 
 _NAMED_QUALITY_MEASURES = 2
 _STAFFING_TOPICS = ("staffing_stars", "missing_turnover")
@@ -156,4 +156,4 @@ def _by_method(causes: pl.DataFrame, by_method: pl.DataFrame, words: str | None)
 
 
 def _joined(*sentences: pl.Expr | str) -> pl.Expr:
-    return pl.concat_str(sentences, separator=" ", ignore_nulls=True).replace("", None)
+    return one_text(*sentences).replace("", None)

@@ -9,7 +9,7 @@ from fivestar_pipeline.rules.book import Rules
 from fivestar_pipeline.rules.overall import Overall
 from fivestar_pipeline.scoring.overall import INSPECTION, STAFFING, overall_stars, quality_step, staffing_step
 from fivestar_pipeline.scoring.snapshot import DOMAINS
-from fivestar_pipeline.tables.titles import RATINGS, stars_move
+from fivestar_pipeline.tables.titles import RATINGS, one_text, stars_move
 
 _TOPICS = ("overall", "special_focus")
 # More than any move on the scale, for a part that gives or takes away the star itself.
@@ -42,7 +42,7 @@ def overall_causes(moved: pl.DataFrame, homes: pl.DataFrame, rules: Rules, chang
         alone, last = effect(stars(), stars(domain)), effect(stars(*others), stars(*DOMAINS))
         own = rows.select("ccn", rating=pl.lit(domain), effect=alone + last, bears=alone.ne(0) | last.ne(0))
         move = pl.format("{} went {}.", RATING.replace(RATINGS), stars_move("stars_before", "stars_after"))
-        words = pl.concat_str(move, "detail", separator=" ", ignore_nulls=True)
+        words = one_text(move, "detail")
         return own.filter("bears").join(moved, on=["ccn", "rating"]).select("ccn", EFFECT, CAUSE, detail=words)
 
     parts = list(map(of_domain, DOMAINS))
@@ -63,7 +63,7 @@ def overall_causes(moved: pl.DataFrame, homes: pl.DataFrame, rules: Rules, chang
             for at, (holds, note) in enumerate(_limits(rules[Overall]))
         },
     )
-    detail = pl.concat_str("detail", "^note_.*$", separator=" ", ignore_nulls=True)
+    detail = one_text("detail", "^note_.*$")
     return causes.join(notes, on="ccn").select("ccn", CAUSE, rating=pl.lit("overall"), detail=detail)
 
 

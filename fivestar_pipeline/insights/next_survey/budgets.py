@@ -24,6 +24,7 @@ from fivestar_pipeline.scoring.refresh import CARRIED, PUBLISHED, RECORDS, Refre
 from fivestar_pipeline.scoring.scales import FLOAT_SLACK, first_reason
 from fivestar_pipeline.tables.next_survey import NEXT_SURVEY, POINTS_FOR
 from fivestar_pipeline.tables.refresh_files import CUT_POINT_COLUMNS
+from fivestar_pipeline.tables.titles import one_text
 
 _NUMBERS = dict(enumerate(["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"], start=1))
 # A sum of floats depends on the order in which threads add them.
@@ -98,7 +99,7 @@ def _caveat() -> pl.Expr:
         ),
     }
     said = (pl.when(holds).then(pl.lit(words)) for words, holds in caveats.items())
-    return pl.concat_str(said, separator=" ", ignore_nulls=True).replace("", None)
+    return one_text(*said).replace("", None)
 
 
 def _with_budgets(homes: pl.DataFrame, best_stars: pl.Expr, rule: CitationPoints) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from fivestar_pipeline.rules.quality import SIDES
 from fivestar_pipeline.scoring.inspections.stars import KEPT, SCORE_PLACES
 from fivestar_pipeline.scoring.ratings import Ratings
 from fivestar_pipeline.tables.insights import OUTLOOK
-from fivestar_pipeline.tables.titles import month_words, stars_words
+from fivestar_pipeline.tables.titles import month_words, one_text, stars_words
 
 _SMALLEST_CHANGE = 10**-SCORE_PLACES
 
@@ -74,9 +74,7 @@ def _inspection(month: str, rules: Rules) -> dict[str, pl.Expr]:
     return {
         "inspection_points_to_next": pl.when(~capped).then(to_next),
         "inspection_margin_points": (cut_point(stars) - score).round(SCORE_PLACES),
-        "inspection_note": pl.when(capped | held | differs).then(
-            pl.concat_str(notes, separator=" ", ignore_nulls=True)
-        ),
+        "inspection_note": pl.when(capped | held | differs).then(one_text(*notes)),
     }
 
 

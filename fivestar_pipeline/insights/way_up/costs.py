@@ -12,6 +12,7 @@ from fivestar_pipeline.store.partition import Stored
 from fivestar_pipeline.store.records import MONTHLY
 from fivestar_pipeline.store.store import Store
 from fivestar_pipeline.tables.standing import OUTCOMES, STAFF, WAGES, WAY_UP
+from fivestar_pipeline.tables.titles import one_text
 
 WEEKS_A_YEAR = 365 / 7
 NOT_PRICED = "The cost leaves out any work on turnover or quality measures."
@@ -67,7 +68,7 @@ def ways_by_home(rows: pl.DataFrame, month: str) -> pl.DataFrame:
         .lazy()
         .with_columns(priced=waits == by_waiting)
         .filter(priced | (OUTCOME != "out_of_reach"))
-        .with_columns(words=pl.concat_str(opening, words, separator=" ", ignore_nulls=True))
+        .with_columns(words=one_text(opening, words))
         .group_by("ccn", maintain_order=True)
         .agg(
             pl.first("overall_stars"),
@@ -100,7 +101,7 @@ def costs(rows: pl.DataFrame, month: str, wages: Wages) -> pl.DataFrame:
     return ways_by_home(rows, month).with_columns(
         *(pl.when(~pl.col("lacks_residents")).then(each.round(1)) for each in hours.values()),
         cost_dollars_a_year=pl.when(known).then(a_week * WEEKS_A_YEAR).round().cast(pl.Int64),
-        cost_note=pl.concat_str(notes, separator=" ", ignore_nulls=True).replace("", None),
+        cost_note=one_text(*notes).replace("", None),
     )
 
 

@@ -21,7 +21,7 @@ from fivestar_pipeline.scoring.rescoring import MOST_HOURS
 from fivestar_pipeline.scoring.scales import first_reason
 from fivestar_pipeline.scoring.snapshot import DOMAINS
 from fivestar_pipeline.tables.standing import OUTCOMES, RN_HOURS, WAY_UP, WEEKEND_HOURS
-from fivestar_pipeline.tables.titles import RATINGS, figure, stars_words
+from fivestar_pipeline.tables.titles import RATINGS, figure, one_text, stars_words
 
 _WEEKEND_DAYS = 2
 _NO_HOURS = (
@@ -173,7 +173,7 @@ def _left_out() -> pl.Expr:
         )
     no_hours = _can_move("staffing") & (pl.col("staffing_stars") < 5) & ~pl.col("has_hours")
     notes.append(pl.when(no_hours).then(pl.lit(_NO_HOURS)))
-    return pl.concat_str(notes, separator=" ", ignore_nulls=True).replace("", None)
+    return one_text(*notes).replace("", None)
 
 
 def _why_none(rules: Rules) -> dict[str, pl.Expr]:
